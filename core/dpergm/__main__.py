@@ -1,0 +1,3 @@
+from dpergm.cli import main
+
+main(prog_name="dpergm")

@@ -1,0 +1,1 @@
+"""What follows a fit: likelihoods, denoising, goodness of fit."""

@@ -1,0 +1,1 @@
+"""What a plugin needs: networks, terms, mechanisms, samplers and the registry."""

@@ -1,0 +1,118 @@
+"""A network: a public node list and the ties between its nodes."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Ints, distinct, locate, read_only
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.nodes import NodeList
+
+Pair = tuple[Hashable, Hashable]
+
+
+def _sorted_keys(keys: Any) -> Ints:
+    return read_only(distinct(np.asarray(keys, dtype=np.int64)))
+
+
+def _keys_field(**options: Any) -> Any:
+    return attrs.field(converter=_sorted_keys, eq=attrs.cmp_using(eq=np.array_equal), **options)
+
+
+@attrs.frozen(repr=False)
+class Network:
+    """A sparse, immutable network without loops or repeated ties.
+
+    `ties` and `unobserved` hold sorted dyad keys (see `NodeList.keys`) and share none.
+    """
+
+    node_list: NodeList
+    ties: Ints = _keys_field(default=())
+    unobserved: Ints = _keys_field(default=())
+
+    def __attrs_post_init__(self) -> None:
+        both = self.unobserved[locate(self.ties, self.unobserved) >= 0]
+        if len(both):
+            raise DpergmError(
+                f"The dyad {self._pairs(both[:1])[0]} is both a tie and unobserved. Choose one."
+            )
+
+    @classmethod
+    def from_edges(
+        cls,
+        nodes: Iterable[Hashable],
+        edges: Iterable[Pair] = (),
+        *,
+        attributes: Mapping[str, Any] | None = None,
+        directed: bool = False,
+        bipartite: str | None = None,
+    ) -> "Network":
+        """From node ids, pairs of ids, and `{attribute: one value per node}`."""
+        node_list = NodeList(nodes, attributes or {}, directed=directed, bipartite=bipartite)
+        return cls(node_list, _pair_keys(node_list, edges))
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]:
+        return self.node_list.ids
+
+    @property
+    def directed(self) -> bool:
+        return self.node_list.directed
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.node_list)
+
+    @property
+    def n_edges(self) -> int:
+        return len(self.ties)
+
+    @property
+    def n_dyads(self) -> int:
+        return self.node_list.n_dyads
+
+    def edges(self) -> list[Pair]:
+        """The ties, as pairs of ids."""
+        return self._pairs(self.ties)
+
+    def with_attribute(self, name: str, values: Any) -> "Network":
+        """A copy with this attribute: one value per node, or an `Attribute`."""
+        attributes = {**self.node_list.attributes, name: values}
+        return attrs.evolve(self, node_list=attrs.evolve(self.node_list, attributes=attributes))
+
+    def with_covariate(self, name: str, values: Any) -> "Network":
+        """A copy with this dyad covariate: `{(id, id): value}` or a labelled pandas frame."""
+        covariates = {**self.node_list.covariates, name: values}
+        return attrs.evolve(self, node_list=attrs.evolve(self.node_list, covariates=covariates))
+
+    def with_unobserved(self, dyads: Iterable[Pair]) -> "Network":
+        """A copy in which these dyads, tied or not, are marked as unobserved."""
+        hidden = np.union1d(self.unobserved, _pair_keys(self.node_list, dyads))
+        return Network(self.node_list, np.setdiff1d(self.ties, hidden), hidden)
+
+    def _pairs(self, keys: Ints) -> list[Pair]:
+        ids = self.nodes
+        tails, heads = self.node_list.ends(keys)
+        return [(ids[i], ids[j]) for i, j in zip(tails.tolist(), heads.tolist(), strict=True)]
+
+    def __repr__(self) -> str:
+        hidden = f", {len(self.unobserved):,} dyads unobserved" if len(self.unobserved) else ""
+        return (
+            f"<Network: {self.node_list.kind}, {self.n_nodes:,} nodes, "
+            f"{self.n_edges:,} ties{hidden}>"
+        )
+
+
+def _pair_keys(nodes: NodeList, pairs: Iterable[Pair]) -> Ints:
+    try:
+        ends = nodes.index(node for tail, head in pairs for node in (tail, head))
+    except (TypeError, ValueError):
+        raise DpergmError("Give each dyad as a pair of node ids, such as ('a', 'b').") from None
+    tails, heads = ends[0::2], ends[1::2]
+    if len(bad := np.flatnonzero(~nodes.is_dyad(tails, heads))):
+        tail, head = nodes.ids[tails[bad[0]]], nodes.ids[heads[bad[0]]]
+        why = "a node to itself" if tail == head else "two nodes of one mode"
+        raise DpergmError(f"The pair ({tail!r}, {head!r}) joins {why}. Remove it.")
+    return nodes.keys(tails, heads)

@@ -1,0 +1,200 @@
+"""The node list: everything about a network that is public."""
+
+import functools
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, Ints, read_only
+from dpergm.contracts.attribute import Attribute, DyadValues, Level, some
+from dpergm.contracts.errors import DpergmError
+
+
+def _ids(ids: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    return tuple(node.item() if isinstance(node, np.generic) else node for node in ids)
+
+
+def _attributes(columns: Mapping[str, Any]) -> dict[str, Attribute]:
+    converted = {}
+    for name, column in columns.items():
+        try:
+            converted[name] = column if isinstance(column, Attribute) else Attribute(column)
+        except DpergmError as error:
+            raise DpergmError(f"Attribute {name!r}: {error}") from None
+    return converted
+
+
+def _covariates(sources: Mapping[str, Any]) -> dict[str, DyadValues]:
+    return {name: DyadValues.of(source) for name, source in sources.items()}
+
+
+@attrs.frozen(slots=False, repr=False)
+class NodeList:
+    """Node ids, their attributes, dyad covariates, and which dyads exist. It holds no tie.
+
+    Code refers to a node by its position in `ids`. `bipartite` names an attribute with two
+    levels, of which the first is the first mode. `inferred` marks ids taken from a tie list.
+    """
+
+    ids: tuple[Hashable, ...] = attrs.field(converter=_ids)
+    attributes: dict[str, Attribute] = attrs.field(factory=dict, converter=_attributes)
+    directed: bool = attrs.field(default=False, kw_only=True)
+    bipartite: str | None = attrs.field(default=None, kw_only=True)
+    covariates: dict[str, DyadValues] = attrs.field(
+        factory=dict, converter=_covariates, kw_only=True
+    )
+    inferred: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.position) < len(self):
+            twice = (node for at, node in enumerate(self.ids) if self.position[node] != at)
+            raise DpergmError(f"The node list repeats {some(twice)}. List each node once.")
+        for name, attribute in self.attributes.items():
+            if len(attribute.values) != len(self):
+                raise DpergmError(
+                    f"Attribute {name!r} has {len(attribute.values)} values for {len(self)} "
+                    "nodes. Give one value per node, None for a gap."
+                )
+        if self.bipartite is not None:
+            if self.directed:
+                raise DpergmError("A bipartite network is undirected. Use directed=False.")
+            if len(levels := self.categories(self.bipartite)[0]) != 2:
+                raise DpergmError(
+                    f"Attribute {self.bipartite!r} has the levels {some(levels)}, but a "
+                    "bipartite network needs exactly two. Name the attribute that holds the mode."
+                )
+        for name, values in self.covariates.items():
+            self.align(values, f"Dyad covariate {name!r}")
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"<NodeList: {len(self):,} nodes, {self.kind}>"
+
+    @functools.cached_property
+    def position(self) -> dict[Hashable, int]:
+        return {node: at for at, node in enumerate(self.ids)}
+
+    @functools.cached_property
+    def modes(self) -> Ints:
+        """0 for a node of the first mode, 1 for the second. All 0 unless bipartite."""
+        if self.bipartite is None:
+            return read_only(np.zeros(len(self)))
+        return read_only(self.categories(self.bipartite)[1])
+
+    @property
+    def kind(self) -> str:
+        if self.bipartite is not None:
+            return "bipartite"
+        return "directed" if self.directed else "undirected"
+
+    @property
+    def n_dyads(self) -> int:
+        n = len(self)
+        if self.bipartite is not None:
+            second = int(self.modes.sum())
+            return (n - second) * second
+        return n * (n - 1) if self.directed else n * (n - 1) // 2
+
+    def index(self, ids: Iterable[Hashable]) -> Ints:
+        """The positions of these ids."""
+        try:
+            return np.array([self.position[node] for node in ids], dtype=np.int64)
+        except KeyError as error:
+            raise DpergmError(
+                f"{error.args[0]!r} is not in the node list, whose ids are {some(self.ids, 3)}. "
+                "Add the node or correct the id; ids read from files are text."
+            ) from None
+
+    def attribute(self, name: str) -> Attribute:
+        """An attribute, gaps allowed."""
+        if not isinstance(name, str) or name not in self.attributes:
+            known = some(self.attributes, 12) or "none"
+            raise DpergmError(
+                f"The nodes have no attribute {name!r}; they have {known}. "
+                "A release holds only the attributes that were made public."
+            )
+        return self.attributes[name]
+
+    def categories(self, name: str) -> tuple[tuple[Level, ...], Ints]:
+        """An attribute's levels, and each node's position among them. Gaps are refused."""
+        attribute = self._complete(name)
+        return attribute.levels, attribute.codes()
+
+    def numbers(self, name: str) -> Floats:
+        """A numeric attribute's values. Gaps are refused."""
+        attribute = self._complete(name)
+        if attribute.kind == "text" or not all(abs(v) < 1e300 for v in attribute.values):  # type: ignore[arg-type]
+            raise DpergmError(
+                f"Attribute {name!r} must hold finite numbers here, but has "
+                f"{some(attribute.levels[::-1], 3)}. Recode it, or use a term for categories."
+            )
+        return np.array(attribute.values, dtype=np.float64)
+
+    def _complete(self, name: str) -> Attribute:
+        attribute = self.attribute(name)
+        if gaps := [n for n, v in zip(self.ids, attribute.values, strict=True) if v is None]:
+            raise DpergmError(
+                f"Attribute {name!r} is missing for the nodes {some(gaps)}. "
+                "Fill the gaps, give them a level of their own, or drop those nodes."
+            )
+        return attribute
+
+    def is_dyad(self, tails: Ints, heads: Ints) -> Any:
+        """Whether a tie could join each pair of positions."""
+        if self.bipartite is not None:
+            return self.modes[tails] != self.modes[heads]
+        return tails != heads
+
+    def keys(self, tails: Ints, heads: Ints) -> Ints:
+        """One number per dyad, `tail * n + head`, the same whichever end is named first.
+
+        The tail is the sender if directed, the first mode if bipartite, else the lower position.
+        """
+        tails, heads = np.asarray(tails, dtype=np.int64), np.asarray(heads, dtype=np.int64)
+        if self.directed:
+            return tails * len(self) + heads
+        swap = tails > heads if self.bipartite is None else self.modes[tails] == 1
+        return np.where(swap, heads * len(self) + tails, tails * len(self) + heads)
+
+    def ends(self, keys: Ints) -> tuple[Ints, Ints]:
+        """The tails and heads of these keys."""
+        tails, heads = np.divmod(keys, max(len(self), 1))
+        return tails, heads
+
+    def all_keys(self) -> Ints:
+        """Every dyad's key, sorted. For small networks: the size grows with the dyads."""
+        every = np.arange(len(self) ** 2)
+        tails, heads = self.ends(every)
+        return every[self.is_dyad(tails, heads) & (self.keys(tails, heads) == every)]
+
+    def align(self, values: DyadValues, what: str = "The matrix") -> tuple[Ints, Floats]:
+        """The sorted keys of the listed dyads and their values, matched by id."""
+        try:
+            at = self.index(values.ids)
+        except DpergmError as error:
+            raise DpergmError(f"{what}: {error}") from None
+        if values.complete and len(at) < len(self):
+            lacking = set(self.ids) - set(values.ids)
+            raise DpergmError(
+                f"{what} lacks the nodes {some(n for n in self.ids if n in lacking)}. "
+                "Give a row and a column for every node."
+            )
+        tails, heads = at[values.tails], at[values.heads]
+        real = self.is_dyad(tails, heads)
+        keys, listed = self.keys(tails[real], heads[real]), values.values[real]
+        unique, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        for bad, problem in (
+            (~np.isfinite(listed), "no finite value"),
+            (listed != listed[first][group], "two different values"),
+        ):
+            if bad.any():
+                tail, head = divmod(int(keys[bad][0]), len(self))
+                raise DpergmError(
+                    f"{what} has {problem} for the dyad ({self.ids[tail]!r}, "
+                    f"{self.ids[head]!r}). Give each dyad of this {self.kind} network one number."
+                )
+        return unique, listed[first]

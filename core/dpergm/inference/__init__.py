@@ -1,0 +1,1 @@
+"""Estimating coefficients from a likelihood."""

@@ -1,0 +1,1 @@
+"""Drawing releases, and accounting for their privacy loss."""

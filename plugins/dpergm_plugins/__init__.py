@@ -1,0 +1,1 @@
+"""The bundled plugins. They use only what `dpergm.plugin` offers to anyone."""
