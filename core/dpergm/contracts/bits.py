@@ -1,4 +1,6 @@
-"""Bit operations for compiled code. These are the definitions; each compiles to an instruction."""
+"""Primitives of compiled code, defined in Python. Each compiles to a few instructions."""
+
+from typing import Any
 
 _MASK = 2**64 - 1
 
@@ -34,3 +36,8 @@ def scramble(counter: int) -> int:
 def rescale(bits: int, size: int) -> int:
     """Maps 63 uniform bits to an integer below `size`."""
     return int(bits) * int(size) >> 63
+
+
+def view(array: Any, start: int, count: int) -> Any:
+    """`count` entries of an array, from `start`, without a copy."""
+    return array[start : start + count]

@@ -17,8 +17,7 @@ def _sorted_keys(keys: Any) -> Ints:
     return read_only(distinct(np.asarray(keys, dtype=np.int64)))
 
 
-def _keys_field(**options: Any) -> Any:
-    return attrs.field(converter=_sorted_keys, eq=attrs.cmp_using(eq=np.array_equal), **options)
+_same_keys = attrs.cmp_using(eq=np.array_equal)
 
 
 @attrs.frozen(repr=False)
@@ -29,8 +28,8 @@ class Network:
     """
 
     node_list: NodeList
-    ties: Ints = _keys_field(default=())
-    unobserved: Ints = _keys_field(default=())
+    ties: Ints = attrs.field(default=(), converter=_sorted_keys, eq=_same_keys)
+    unobserved: Ints = attrs.field(default=(), converter=_sorted_keys, eq=_same_keys)
 
     def __attrs_post_init__(self) -> None:
         both = self.unobserved[locate(self.ties, self.unobserved) >= 0]
