@@ -36,14 +36,18 @@ class Target:
         slot = self._find(i, j)
         if slot >= 0:
             return self._listed_odds[slot]
-        return self._class_odds[self._class[i] * self._n_classes + self._class[j]]
+        return self._class_odds[self._cell(i, j)]
 
     def is_listed(self, i: int, j: int) -> bool:
         return self._find(i, j) >= 0
 
+    def _cell(self, i: int, j: int) -> int:
+        return self._class[i] * self._n_classes + self._class[j]
+
     def _find(self, i: int, j: int) -> int:
         if not self._any_listed:
             return -1
+        i, j = int(i), int(j)
         if not self._ordered:
             i, j = min(i, j), max(i, j)
         slot = _hash(i, j, self._shift)

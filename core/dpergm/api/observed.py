@@ -1,0 +1,73 @@
+"""What users pass as data: a network, a release, or several releases of one network."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.api.convert import as_network
+from dpergm.api.release import Release
+from dpergm.contracts.arrays import Ints
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.likelihood import DyadEvidence, Likelihood
+from dpergm.contracts.network import Network
+from dpergm.contracts.nodes import NodeList
+
+
+@attrs.frozen
+class Observed:
+    """Either `network` or `releases` is given."""
+
+    node_list: NodeList
+    network: Network | None = None
+    releases: tuple[Release, ...] = ()
+
+    @classmethod
+    def of(cls, data: Any) -> "Observed":
+        if isinstance(data, Observed):
+            return data
+        if isinstance(data, Release):
+            data = [data]
+        if not isinstance(data, list | tuple):
+            network = as_network(data)
+            return cls(network.node_list, network)
+        if not data or not all(isinstance(one, Release) for one in data):
+            raise DpergmError("A list must hold releases of one network, and at least one.")
+        if len(set(map(id, data))) < len(data):
+            raise DpergmError("The list holds one release twice. Its noise would count as new.")
+        return cls(_joint_nodes([one.node_list for one in data]), releases=tuple(data))
+
+    def likelihood(self) -> Likelihood:
+        if self.network is not None:
+            return Likelihood(DyadEvidence.exact(self.network))
+        return Likelihood.joint([release.likelihood() for release in self.releases])
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether this is the true network itself, every dyad of it."""
+        return self.network is not None and not len(self.network.unobserved)
+
+    @property
+    def known_ties(self) -> Ints:
+        return np.zeros(0, np.int64) if self.network is None else self.network.ties
+
+
+def _joint_nodes(lists: list[NodeList]) -> NodeList:
+    """Releases may publish different attributes, but must agree on those that they share."""
+    joint = lists[0]
+    for other in lists[1:]:
+        if (other.ids, other.kind) != (joint.ids, joint.kind):
+            raise DpergmError(
+                "These releases differ in their nodes, the nodes' order or the kind of network. "
+                "Only releases of one network can be fitted together."
+            )
+        merged = {}
+        for field in ("attributes", "covariates"):
+            mine, theirs = getattr(joint, field), getattr(other, field)
+            if clash := [name for name in mine if name in theirs and mine[name] != theirs[name]]:
+                raise DpergmError(
+                    f"These releases disagree on {clash[0]!r}, so they are not of one network."
+                )
+            merged[field] = mine | theirs
+        joint = attrs.evolve(joint, **merged)
+    return joint

@@ -1,0 +1,70 @@
+"""`statistics` and `simulate`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dpergm.api import arguments
+from dpergm.api.convert import as_network
+from dpergm.api.observed import Observed
+from dpergm.api.release import Release
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.network import Network
+from dpergm.contracts.term import Model, Term
+from dpergm.model.bound import bind
+from dpergm.model.evaluate import values
+from dpergm.model.formula import as_model
+from dpergm.sampling.chain import Chain, Sampler, find_sampler
+from dpergm.sampling.folding import fold
+from dpergm.sampling.runs import spaced_draws
+
+
+def statistics(network: Any, model: str | Term | Model) -> dict[str, float]:
+    """The model's statistics, named and ordered as in ergm. Unobserved dyads count as no tie."""
+    if isinstance(network, Release):
+        raise DpergmError(
+            "A release's statistics are distorted by its noise. Pass release.network to see them "
+            "as they are, or use dpergm.denoise to estimate those of the true network."
+        )
+    network = as_network(network)
+    bound = bind(as_model(model), network.node_list)
+    if len(set(bound.statistic_names)) < len(bound.statistic_names):
+        raise DpergmError("Two terms share a statistic's name. Compute them one at a time.")
+    return dict(zip(bound.statistic_names, values(bound.statistics, network).tolist(), strict=True))
+
+
+def simulate(
+    data: Any,
+    model: str | Term | Model,
+    coef: Mapping[str, float] | Sequence[float],
+    n: int = 1,
+    *,
+    output: str = "networks",
+    sampler: str | Sampler | None = None,
+    burn_in: int | None = None,
+    interval: int | None = None,
+    seed: Any = None,
+) -> Any:
+    """Draw n networks from the model: a list of them, or an array of their statistics.
+
+    Given a network, the chain starts there. Given a release, or a list of them, the draws are of
+    the true network given the release. `burn_in` and `interval` count steps; by default a trial
+    run sets them so that the draws are nearly independent.
+    """
+    arguments.one_of(output, "output", ("networks", "statistics"))
+    n = arguments.whole(n, "n")
+    burn_in = None if burn_in is None else arguments.whole(burn_in, "burn_in", 0)
+    interval = None if interval is None else arguments.whole(interval, "interval")
+    observed = Observed.of(data)
+    bound = bind(as_model(model), observed.node_list)
+    if not bound.nodes.n_dyads:
+        raise DpergmError("This network has no dyads, so there is nothing to simulate.")
+    weights = bound.weights(bound.read(coef))
+    folding = fold(bound, observed.likelihood() if observed.releases else None)
+    chain = Chain(folding, observed.known_ties, find_sampler(sampler), arguments.generator(seed))
+    if output == "statistics":
+        (draws,) = spaced_draws(chain, weights, [n], burn_in, interval)
+        return draws[:, : len(weights)]
+    return [
+        Network(bound.nodes, chain.state.ties())
+        for _ in spaced_draws(chain, weights, [1] * n, burn_in, interval)
+    ]

@@ -1,0 +1,165 @@
+"""A model bound to a node list: its statistics, and how coefficients weigh them."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Bools, Floats
+from dpergm.contracts.attribute import some
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.statistic import Curve, PerDyad, PerPair, Statistic
+from dpergm.contracts.term import Model
+
+MAX_COEFFICIENTS = 5_000
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """One term's place among the model's statistics and among its coefficients."""
+
+    statistic: Statistic
+    columns: slice
+    coefficients: slice
+
+    @property
+    def is_independent(self) -> bool:
+        return isinstance(self.statistic, PerDyad | PerPair)
+
+
+@attrs.frozen(eq=False)
+class BoundModel:
+    """`fixed` has one entry per coefficient: its value, or NaN if it is free.
+
+    Coefficients (θ) and the statistics' weights (η) are the same unless a term is curved.
+    """
+
+    nodes: NodeList
+    model: Model
+    parts: tuple[Part, ...]
+    names: tuple[str, ...]
+    statistic_names: tuple[str, ...]
+    fixed: Floats
+    is_offset: Bools
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return [part.statistic for part in self.parts]
+
+    @property
+    def free(self) -> Bools:
+        return np.isnan(self.fixed)
+
+    @property
+    def is_independent(self) -> bool:
+        return all(part.is_independent for part in self.parts)
+
+    def curves(self) -> Iterator[tuple[Part, Curve]]:
+        return ((part, part.statistic.curve) for part in self.parts if part.statistic.curve)
+
+    def fixing(self, which: Any, values: Any) -> "BoundModel":
+        fixed = self.fixed.copy()
+        fixed[which] = values
+        return attrs.evolve(self, fixed=fixed)
+
+    def complete(self, free: Floats) -> Floats:
+        """All coefficients, from the free ones."""
+        coef = self.fixed.copy()
+        coef[self.free] = free
+        return coef
+
+    def weights(self, coef: Floats) -> Floats:
+        """η, from all coefficients."""
+        if len(self.names) == len(self.statistic_names) and not any(self.curves()):
+            return coef.copy()
+        pieces = []
+        for part in self.parts:
+            own, curve = coef[part.coefficients], part.statistic.curve
+            pieces.append(np.asarray(curve.weights(own), np.float64) if curve else own)
+        return np.concatenate(pieces)
+
+    def jacobian(self, coef: Floats) -> Floats:
+        """dη/dθ, with a row per statistic and a column per free coefficient."""
+        jacobian = np.zeros((len(self.statistic_names), len(self.names)))
+        for part in self.parts:
+            own, block = coef[part.coefficients], jacobian[part.columns, part.coefficients]
+            if curve := part.statistic.curve:
+                for k, step in enumerate(1e-6 * np.eye(len(own))):
+                    block[:, k] = (curve.weights(own + step) - curve.weights(own - step)) / 2e-6
+            else:
+                np.fill_diagonal(block, 1.0)
+        return jacobian[:, self.free]
+
+    def read(self, coef: Mapping[str, float] | Sequence[float] | Floats) -> Floats:
+        """All coefficients, from a user's mapping or sequence, which may leave out offsets."""
+        if isinstance(coef, Mapping):
+            if stray := set(coef) - set(self.names):
+                raise DpergmError(
+                    f"The model has no coefficient {some(stray)}; it has {some(self.names, 20)}."
+                )
+            coef = [coef.get(name, v) for name, v in zip(self.names, self.fixed, strict=True)]
+        values = _numbers(coef, "coef")
+        if len(values) == self.free.sum():
+            values = self.complete(values)
+        if len(values) != len(self.names) or np.isnan(values).any():
+            raise DpergmError(f"Give a number for each coefficient: {some(self.names, 20)}.")
+        return values
+
+    def with_offsets(self, offset_coef: Any) -> "BoundModel":
+        """Fix the offsets that the formula gave no value."""
+        waiting = self.is_offset & self.free
+        values = _numbers(() if offset_coef is None else offset_coef, "offset_coef")
+        if len(values) != waiting.sum() or np.isnan(values).any():
+            names = some(np.array(self.names)[waiting].tolist(), 20) or "none"
+            raise DpergmError(
+                f"offset_coef needs one number for each offset without a value: {names}. "
+                "A value can also stand in the formula, as in offset(edges, -2)."
+            )
+        return self.fixing(waiting, values)
+
+
+def _numbers(values: Any, what: str) -> Floats:
+    try:
+        return np.array(values, dtype=np.float64).reshape(-1)
+    except (TypeError, ValueError):
+        raise DpergmError(f"{what} must be numbers, not {values!r}.") from None
+
+
+def bind(model: Model, nodes: NodeList) -> BoundModel:
+    parts: list[Part] = []
+    names: list[str] = []
+    statistic_names: list[str] = []
+    fixed: list[float] = []
+    is_offset: list[bool] = []
+    for term in model.terms:
+        statistic = term.bind(nodes)
+        own = statistic.curve.names if statistic.curve else statistic.names
+        columns = slice(len(statistic_names), len(statistic_names) + len(statistic.names))
+        parts.append(Part(statistic, columns, slice(len(names), len(names) + len(own))))
+        written = "{}" if term.offset is None else "offset({})"
+        names += map(written.format, own)
+        statistic_names += map(written.format, statistic.names)
+        values = term.offset or (np.nan,)
+        if len(values) not in (1, len(own)):
+            raise DpergmError(f"{term} needs one value, or one for each of {some(own, 20)}.")
+        fixed += values * (len(own) // len(values))
+        is_offset += [term.offset is not None] * len(own)
+        if len(statistic_names) > MAX_COEFFICIENTS:
+            raise DpergmError(
+                f"With {str(term)[:60]} the model has more than {MAX_COEFFICIENTS:,} statistics. "
+                "Use fewer levels or terms."
+            )
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise DpergmError(f"The model has {some(twice)} twice, which is redundant. Remove one.")
+    return BoundModel(
+        nodes,
+        model,
+        tuple(parts),
+        tuple(names),
+        tuple(statistic_names),
+        np.array(fixed),
+        np.array(is_offset),
+    )

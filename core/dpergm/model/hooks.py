@@ -1,0 +1,156 @@
+"""Records that give every form of statistic the same compiled interface.
+
+A hook, called with a dyad whose tie is absent, leaves the change for adding that tie in its
+`out`, and returns the change's weighted sum.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats
+from dpergm.contracts.errors import PluginError
+from dpergm.contracts.graph import Graph
+from dpergm.contracts.statistic import Dependent, Derived, PerDyad, PerPair, Statistic
+from dpergm.native import Calls, Fields
+
+
+def padded(size: int) -> Floats:
+    """Zeros that share no cache line with another thread's."""
+    return np.zeros(size + 32)[16:-16]
+
+
+def node_values(statistic: PerDyad | PerPair, n_nodes: int) -> Any:
+    """The statistic's `by`, as one int64 or float64 per node."""
+    by = np.zeros(n_nodes, np.int64) if statistic.by is None else np.asarray(statistic.by)
+    if by.shape != (n_nodes,) or by.dtype.kind not in "biuf":
+        raise PluginError(f"{statistic.names[0]}: `by` must hold one number per node.")
+    return by.astype(np.float64 if by.dtype.kind == "f" else np.int64)
+
+
+def empty_values(statistics: Sequence[Statistic]) -> Floats:
+    """The values on the network without ties."""
+    values = [np.zeros(0)]
+    for one in statistics:
+        if isinstance(one, Derived):
+            at_empty = one.change(empty_values(one.parts), Fields(one.data, one.names[0]))
+            values.append(np.array([at_empty], dtype=np.float64))
+        else:
+            values.append(np.broadcast_to(np.asarray(one.empty, np.float64), len(one.names)))
+    return np.concatenate(values)
+
+
+class Hooks:
+    """Several statistics, with their values kept current as ties come and go."""
+
+    def __init__(self, statistics: Sequence[Statistic], n_nodes: int) -> None:
+        self.size = sum(len(statistic.names) for statistic in statistics)
+        self.out, self.weights, self.values = (padded(self.size) for _ in range(3))
+        self.values[:] = empty_values(statistics)
+        self._out, self._values = self.out, self.values
+        hooks: list[_Hook] = []
+        start = 0
+        for statistic in statistics:
+            own = slice(start, start := start + len(statistic.names))
+            hooks.append(_hook(statistic, self.out[own], self.weights[own], n_nodes))
+        self.change = Calls(hooks)
+        stateful = [
+            update
+            for hook, statistic in zip(hooks, statistics, strict=True)
+            for update in _updates(hook, statistic)
+        ]
+        self.before_adding = Calls(update(1) for update in stateful)
+        self.after_removing = Calls(update(-1) for update in stateful)
+
+    def count(self, sign: float) -> None:
+        """Take the change that was last computed into the values."""
+        for k in range(self.size):
+            self._values[k] += sign * self._out[k]
+
+
+class _Hook:
+    def __init__(self, statistic: Statistic, out: Floats, weights: Floats) -> None:
+        self.owner = f"The term {statistic.names[0]}"
+        self.change = statistic.change
+        self.data = Fields(statistic.data, self.owner)
+        self.size = len(out)
+        self.out, self._out, self._weights = out, out, weights
+
+    def fill(self, graph: Graph, i: int, j: int) -> None:
+        self.change(graph, i, j, self.data, self.out)
+
+    def __call__(self, graph: Graph, i: int, j: int) -> float:
+        self._out[0] = 0.0
+        for k in range(1, self.size):
+            self._out[k] = 0.0
+        self.fill(graph, i, j)
+        total = self._weights[0] * self._out[0]
+        for k in range(1, self.size):
+            total += self._weights[k] * self._out[k]
+        return total
+
+
+class _DyadHook(_Hook):
+    _by: Any
+
+    def fill(self, graph: Graph, i: int, j: int) -> None:
+        self.change(self._by[i], self._by[j], self.data, self.out)
+
+
+class _PairHook(_DyadHook):
+    def fill(self, graph: Graph, i: int, j: int) -> None:
+        self.change(self._by[i], self._by[j], graph.has_tie(j, i), self.data, self.out)
+
+
+class _DerivedHook(_Hook):
+    """Its parts' values count a tie only while it is in the graph, like any other state."""
+
+    parts: Hooks
+    trial: Floats
+
+    def fill(self, graph: Graph, i: int, j: int) -> None:
+        self.parts.change(graph, i, j)
+        for k in range(self.parts.size):
+            self.trial[k] = self.parts._values[k] + self.parts._out[k]
+        before = self.change(self.parts.values, self.data)
+        self._out[0] = self.change(self.trial, self.data) - before
+
+
+def _hook(statistic: Statistic, out: Floats, weights: Floats, n_nodes: int) -> _Hook:
+    if isinstance(statistic, PerDyad | PerPair):
+        hook = (_DyadHook if isinstance(statistic, PerDyad) else _PairHook)(statistic, out, weights)
+        hook._by = node_values(statistic, n_nodes)
+        return hook
+    if isinstance(statistic, Derived):
+        derived = _DerivedHook(statistic, out, weights)
+        derived.parts = Hooks(statistic.parts, n_nodes)
+        derived.trial = padded(derived.parts.size)
+        return derived
+    return _Hook(statistic, out, weights)
+
+
+class _Update:
+    def __init__(self, owner: str, update: Callable[..., Any], data: Any, sign: int) -> None:
+        self.owner, self.update, self.data, self.sign = owner, update, data, sign
+
+    def __call__(self, graph: Graph, i: int, j: int) -> float:
+        self.update(graph, i, j, self.sign, self.data)
+        return 0.0
+
+
+def _update_parts(graph: Graph, i: int, j: int, sign: int, parts: Hooks) -> None:
+    if sign < 0:
+        parts.after_removing(graph, i, j)
+    parts.change(graph, i, j)
+    parts.count(float(sign))
+    if sign > 0:
+        parts.before_adding(graph, i, j)
+
+
+def _updates(hook: _Hook, statistic: Statistic) -> list[Callable[[int], _Update]]:
+    if isinstance(hook, _DerivedHook):
+        return [lambda sign: _Update(hook.owner, _update_parts, hook.parts, sign)]
+    if isinstance(statistic, Dependent) and (update := statistic.update):
+        return [lambda sign: _Update(hook.owner, update, hook.data, sign)]
+    return []

@@ -1,0 +1,97 @@
+"""Compiles a record with numba into an object file with one symbol, `entry`."""
+
+import contextlib
+import linecache
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import errors
+from numba.core.compiler_lock import global_compiler_lock
+
+from dpergm.contracts.errors import PluginError
+from dpergm.native.functions import dispatcher
+from dpergm.native.layout import Layout
+from dpergm.native.lowering import Record
+from dpergm.native.plain import VARIABLE
+
+# What any process can link to. Code that needs more of numba is compiled anew in each process.
+_C_LIBRARY = re.compile(
+    r"llvm\..*|mem(set|cpy|move)|(a?(sin|cos|tan)h?|exp|expm1|exp2|log|log1p|log2|log10|pow|sqrt"
+    r"|cbrt|hypot|fabs|fmod|floor|ceil|trunc|round|rint|erfc?|atan2|copysign)f?"
+)
+# Python owns every array, so there is nothing to count.
+_REFERENCE_COUNT = re.compile(r"^.*call void @NRT_(in|de)cref\(.*$", re.MULTILINE)
+
+
+def compile_record(layout: Layout, graph: Layout, owner: str, machine: Any) -> tuple[bytes, bool]:
+    """The object file, and whether another process could load it."""
+    args = (Record(layout), Record(graph), numba.int64, numba.int64)
+    function = dispatcher(layout.cls.__call__)
+    with global_compiler_lock, _without_optimizing():
+        try:
+            function.compile(numba.float64(*args))
+        except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError) as error:
+            raise PluginError(_explain(owner, error)) from None
+        result = function.overloads[args]
+        module = llvm.parse_assembly(_REFERENCE_COUNT.sub("", result.library.get_llvm_str()))
+        for symbol in [*module.functions, *module.global_variables]:
+            if symbol.name == result.fndesc.mangled_name:
+                symbol.name = "entry"
+            elif not symbol.is_declaration:
+                symbol.linkage = "internal"
+        _optimize(module, machine)
+        needed = [s.name for s in [*module.functions, *module.global_variables] if s.is_declaration]
+        self_contained = (
+            all(map(_C_LIBRARY.fullmatch, needed))
+            and not result.library.has_dynamic_globals
+            and sys.platform != "win32"  # there even the C library is linked through numba
+        )
+        return machine.emit_object(module), self_contained
+
+
+@contextlib.contextmanager
+def _without_optimizing() -> Iterator[None]:
+    """numba would optimize each function, and again within each caller. Once is enough."""
+    config: Any = numba.config
+    saved = config.OPT, config.LOOP_VECTORIZE
+    config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(0), 0
+    try:
+        yield
+    finally:
+        config.OPT, config.LOOP_VECTORIZE = saved
+
+
+def _optimize(module: Any, machine: Any) -> None:
+    # Loops here run over a few neighbors, too few to repay the set-up of vectors or unrolling.
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+
+
+def _explain(owner: str, error: Exception) -> str:
+    """numba's report runs to pages. Keep its first cause, and the plugin's own line."""
+    report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    inside = tuple(str(Path(f).parent) for f in (Path(__file__).parent, numba.__file__))
+    places = [
+        (name, int(line))
+        for match in re.finditer(r'File "(.+?)", line (\d+)|During: .* at (.+?) \((\d+)\)', report)
+        for name, line in [filter(None, match.groups())]
+        if not str(Path(name).resolve()).startswith(inside)
+    ]
+    causes = [line for line in report.splitlines() if line.strip() and "Failed in " not in line]
+    cause = (causes[0].strip() if causes else type(error).__name__).rstrip(".:")[:200]
+    if "NRT" in report:
+        cause = "it allocates memory; put scratch arrays in `data`"
+    elif cause.startswith("No implementation") and len(causes) > 1:
+        cause = "numba has no " + causes[1].strip(" >")[:200]
+    where = ""
+    if places:
+        name, line = places[0]
+        where = f" at {name}, line {line} (`{linecache.getline(name, line).strip()}`)"
+    return f"{owner} cannot be compiled{where}: {cause}. To debug it as Python, set {VARIABLE}=1."

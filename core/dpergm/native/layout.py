@@ -1,0 +1,106 @@
+"""How a record lies in memory: one 8-byte slot after another, in the order of its attributes."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dpergm.contracts.errors import PluginError
+from dpergm.native.fingerprint import fingerprint, undecorated
+
+
+class Calls:
+    """Records of any shapes, each compiled alone and called by pointer. Gives the sum."""
+
+    def __init__(self, records: Iterable[Any]) -> None:
+        self.records = list(records)
+
+    def __call__(self, graph: Any, i: int, j: int) -> float:
+        return sum(record(graph, i, j) for record in self.records)
+
+
+class Fields:
+    """A plugin's `data`, as a record with its own copy of each array that can be written to."""
+
+    def __init__(self, data: Mapping[str, Any], owner: str) -> None:
+        for name, value in sorted(data.items()):
+            array = np.asarray(value)
+            if array.dtype.kind not in "biuf" or not name.isidentifier() or name[0] == "_":
+                raise PluginError(
+                    f"{owner}: data[{name!r}] cannot be passed to compiled code. Use numbers "
+                    "and numeric arrays, under plain names that do not begin with an underscore."
+                )
+            if array.ndim == 0:
+                setattr(self, name, array.item())
+            elif array.flags.writeable or not array.flags.c_contiguous:
+                setattr(self, name, array.copy())
+            else:
+                setattr(self, name, array)
+
+
+class Field(NamedTuple):
+    """`kind` says what `detail` holds, and what the slots do.
+
+    bool, int, float: the value. array (dtype, dimensions, writeable): address, then shape.
+    raw (dtype): address; for arrays with a leading underscore, which get no index wrap-around.
+    record (Layout): address. calls: address of (function, record) pairs, then their number.
+    function (the function and its fingerprint): no slot, as it is compiled in.
+    """
+
+    name: str
+    kind: str
+    detail: Any = None
+
+    @property
+    def slots(self) -> int:
+        if self.kind == "array":
+            return 1 + self.detail[1]
+        return {"function": 0, "calls": 2}.get(self.kind, 1)
+
+
+class Layout(NamedTuple):
+    cls: type
+    fields: tuple[Field, ...]
+
+    def describe(self) -> object:
+        """The same in every process for as long as the machine code would be."""
+        details = {"record": Layout.describe, "function": lambda detail: detail[1]}
+        return _class_fingerprint(self.cls), [
+            (name, kind, details.get(kind, repr)(detail)) for name, kind, detail in self.fields
+        ]
+
+
+@functools.cache
+def _class_fingerprint(cls: type) -> list[tuple[str, str]]:
+    return [
+        (name, fingerprint(method))
+        for base in cls.__mro__
+        for name, method in vars(base).items()
+        if isinstance(method, FunctionType) and name != "__init__"
+    ]
+
+
+def layout_of(record: Any) -> Layout:
+    """Text attributes are left out: they serve messages."""
+    fields = (_field(name, v) for name, v in vars(record).items() if not isinstance(v, str))
+    return Layout(type(record), tuple(fields))
+
+
+def _field(name: str, value: Any) -> Field:
+    if isinstance(value, np.ndarray):
+        if name[0] == "_":
+            return Field(name, "raw", value.dtype)
+        return Field(name, "array", (value.dtype, value.ndim, value.flags.writeable))
+    if isinstance(value, bool | np.bool_):
+        return Field(name, "bool")
+    if isinstance(value, int | np.integer):
+        return Field(name, "int")
+    if isinstance(value, float):
+        return Field(name, "float")
+    if isinstance(value, Calls):
+        return Field(name, "calls")
+    if isinstance(function := undecorated(value), FunctionType):
+        return Field(name, "function", (function, fingerprint(function)))
+    return Field(name, "record", layout_of(value))

@@ -1,0 +1,94 @@
+"""Runs a record: lays it out in memory, calls its machine code, and reads its numbers back."""
+
+import ctypes
+import struct
+import threading
+from typing import Any
+
+import numpy as np
+
+from dpergm.contracts.errors import PluginError
+from dpergm.contracts.graph import Graph
+from dpergm.native.layout import Layout, layout_of
+from dpergm.native.plain import VARIABLE, CheckedGraph, is_plain
+
+# numba's convention: a status, from (result, exception, the function's own arguments).
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 2)
+_FORMATS = {"bool": "q", "int": "q", "float": "d"}
+_addresses: dict[tuple[Layout, Layout], int] = {}
+_loading = threading.Lock()
+
+
+def run(record: Any, graph: Graph, i: int = 0, j: int = 0) -> float:
+    """`record(graph, i, j)`, compiled and without the GIL."""
+    if is_plain():
+        return float(record(CheckedGraph(graph), i, j))
+    memory = _Memory(layout_of(graph))
+    function, address = memory.callable(record)
+    result, exception = ctypes.c_double(), ctypes.c_void_p()
+    graph_address = memory.place(graph, memory.graph_layout)
+    status = _Entry(function)(
+        ctypes.byref(result), ctypes.byref(exception), address, graph_address, i, j
+    )
+    memory.read_back()
+    if status != 0:
+        raise PluginError(
+            f"A term, mechanism or sampler raised an exception in compiled code. "
+            f"Set {VARIABLE}=1 and run again to see where."
+        )
+    return result.value
+
+
+class _Memory:
+    """The blocks of one call, kept alive until it returns."""
+
+    def __init__(self, graph_layout: Layout) -> None:
+        self.graph_layout = graph_layout
+        self.blocks: list[Any] = []
+        self.numbers: list[tuple[Any, str, str, Any, int]] = []
+
+    def callable(self, record: Any) -> tuple[int, int]:
+        layout = layout_of(record)
+        key = layout, self.graph_layout
+        if key not in _addresses:
+            from dpergm.native.cache import load
+
+            with _loading:
+                if key not in _addresses:
+                    _addresses[key] = load(*key, getattr(record, "owner", "dpergm"))
+        return _addresses[key], self.place(record, layout)
+
+    def place(self, record: Any, layout: Layout) -> int:
+        slots: list[Any] = []
+        numbers = []
+        formats = ""
+        for field in layout.fields:
+            value = getattr(record, field.name)
+            if field.kind in _FORMATS:
+                numbers.append((field.name, field.kind, len(slots)))
+                slots.append(float(value) if field.kind == "float" else int(value))
+            elif field.kind in ("raw", "array"):
+                slots += [_address(value), *value.shape][: field.slots]
+            elif field.kind == "record":
+                slots.append(self.place(value, field.detail))
+            elif field.kind == "calls":
+                pairs = np.array([self.callable(one) for one in value.records], dtype=np.int64)
+                self.blocks.append(pairs)
+                slots += [_address(pairs), len(pairs)]
+            formats += _FORMATS.get(field.kind, "q") * field.slots
+        # The padding keeps two chains' numbers off one cache line.
+        block = ctypes.create_string_buffer(struct.pack(formats, *slots), 8 * len(slots) + 128)
+        self.blocks.append(block)
+        self.numbers += [(record, name, kind, block, 8 * slot) for name, kind, slot in numbers]
+        return ctypes.addressof(block)
+
+    def read_back(self) -> None:
+        for record, name, kind, block, offset in self.numbers:
+            (value,) = struct.unpack_from(_FORMATS[kind], block, offset)
+            setattr(record, name, bool(value) if kind == "bool" else value)
+
+
+def _address(array: Any) -> int:
+    if not array.flags.c_contiguous:
+        raise ValueError("Compiled code needs contiguous arrays.")
+    return int(array.ctypes.data)

@@ -1,0 +1,141 @@
+"""One Markov chain on networks, drawing from a model or from the model given a release."""
+
+import copy
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dpergm import native
+from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.errors import PluginError
+from dpergm.contracts.registry import default_registry
+from dpergm.contracts.sampler import Proposal, SamplerDeclaration
+from dpergm.contracts.stream import Stream
+from dpergm.model.evaluate import Toggler
+from dpergm.model.hooks import padded
+from dpergm.sampling.folding import Folding
+from dpergm.sampling.steps import Steps
+
+Sampler = Callable[..., Proposal]
+
+_NEARLY_INFINITE = 1e100  # a weight that forbids, yet gives 0 when the change is 0
+_LISTEN_SECONDS = 0.1
+
+
+class TooManyTiesError(Exception):
+    """The chain passed its `most_ties`. `values` are the statistics at that point."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+
+
+def find_sampler(sampler: str | Sampler | None) -> Sampler:
+    """A sampler by name, or the registered one with the highest priority."""
+    if isinstance(sampler, str):
+        return default_registry().find("sampler", sampler).component
+    if sampler is None:
+        registered = [entry.component for entry in default_registry().of_kind("sampler")]
+        if not registered:
+            raise PluginError("No sampler is loaded. `dpergm plugins` says why.")
+        return max(registered, key=lambda one: one.declaration.priority)
+    if not isinstance(getattr(sampler, "declaration", None), SamplerDeclaration):
+        raise PluginError(f"{sampler!r} is not a sampler. Pass a name, or use @sampler().")
+    return sampler
+
+
+class Chain:
+    """Call `aim` with the statistics' weights, then `draw`."""
+
+    def __init__(
+        self, folding: Folding, ties: Ints, sampler: Any, generator: np.random.Generator
+    ) -> None:
+        self.folding, self.sampler = folding, sampler
+        self.most_ties = 1 << 62
+        self.steps_taken = 0
+        self.stop = threading.Event()
+        self._random = Stream(generator)
+        self._target = copy.copy(folding.blank_target)
+        self._batch = 1 << 12
+        self.restart(ties)
+
+    @property
+    def n_ties(self) -> int:
+        return self.state.graph.n_ties
+
+    @property
+    def values(self) -> Floats:
+        return self._arranged(np.concatenate([self._folded, self.state.values])[None])[0]
+
+    def restart(self, ties: Ints) -> None:
+        """Move to the network with these ties. `aim` must follow."""
+        folding, nodes = self.folding, self.folding.model.nodes
+        self.state = Toggler(folding.live, nodes, ties)
+        counts = np.bincount(folding.cell(*nodes.ends(ties)), minlength=len(folding.table))
+        self._folded = padded(len(folding.columns))
+        self._folded[:] = folding.empty + counts @ folding.table
+
+    def aim(self, weights: Floats) -> None:
+        """Set the distribution to draw from. The likelihood's statistics weigh 1 unless given."""
+        folding = self.folding
+        weights = np.concatenate([weights, np.ones(folding.size - len(weights))])
+        self._target._set(*folding.odds(weights))
+        self._target.interacts = bool(weights[folding.live_columns].any())
+        self._obey_certainties()
+        self.state.hooks.weights[:] = np.clip(
+            weights[folding.live_columns], -_NEARLY_INFINITE, _NEARLY_INFINITE
+        )
+        owner = f"The sampler {self.sampler.declaration.name}"
+        proposal = self.sampler(self.state.graph, self._target)
+        if not isinstance(proposal, Proposal):
+            raise PluginError(f"{owner} must return a Proposal.")
+        self._steps = Steps(
+            owner,
+            proposal,
+            self._target,
+            self._random,
+            self.state.hooks,
+            folding.table,
+            self._folded,
+        )
+
+    def draw(self, n: int, interval: int) -> Floats:
+        """The statistics after each of n runs of `interval` steps."""
+        rows = np.zeros((n, self.folding.size))
+        self._steps.record_into(rows, interval)
+        left = n * interval
+        while left:
+            if self.stop.is_set():
+                raise KeyboardInterrupt
+            began = time.perf_counter()
+            graph, wanted = self.state.graph, min(left, self._batch)
+            taken = int(native.run(self._steps, graph, wanted, self.most_ties))
+            # Batches only decide when Ctrl-C is heard: the draws do not depend on them.
+            pace = taken / max(time.perf_counter() - began, 1e-4)
+            self._batch = max(min(int(pace * _LISTEN_SECONDS), 16 * self._batch), 1 << 8)
+            left -= taken
+            self.steps_taken += taken
+            self.state.make_room()
+            if self.n_ties > self.most_ties:
+                raise TooManyTiesError(self.values)
+        return self._arranged(rows)
+
+    def _arranged(self, rows: Floats) -> Floats:
+        order = np.concatenate([self.folding.columns, self.folding.live_columns])
+        return rows[:, np.argsort(order)]
+
+    def _obey_certainties(self) -> None:
+        """No sampler has to find its way from a network that is impossible."""
+        folding, target = self.folding, self._target
+        listed = target.listed_odds
+        if (target.class_odds[folding.real] > 0).all() and np.all((listed > 0) & (listed < np.inf)):
+            return
+        ties, keys = self.state.ties(), folding.evidence.keys
+        usual = np.setdiff1d(ties, keys, assume_unique=True)
+        possible = target.class_odds.ravel()[folding.cell(*folding.model.nodes.ends(usual))] > 0
+        kept = (listed == np.inf) | ((listed > 0) & np.isin(keys, ties, assume_unique=True))
+        wanted = np.sort(np.concatenate([usual[possible], keys[kept]]))
+        if not np.array_equal(wanted, ties):
+            self.restart(wanted)

@@ -1,0 +1,122 @@
+"""Folds per-dyad terms into a table over classes of nodes, so that a step need not call them."""
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Bools, Floats, Ints, cross
+from dpergm.contracts.likelihood import DyadEvidence, Likelihood
+from dpergm.contracts.statistic import PerDyad, Statistic
+from dpergm.contracts.target import Target
+from dpergm.model.bound import BoundModel, Part
+from dpergm.model.classes import cells, refine
+from dpergm.model.evaluate import Toggler
+from dpergm.model.hooks import empty_values
+
+_MOST_CLASSES = 256
+_MOST_ENTRIES = 1 << 22
+_MOST_LOG_ODDS = 300.0
+
+
+@attrs.frozen(eq=False)
+class Folding:
+    """What all chains of one distribution share.
+
+    `table[a * K + b]` is the folded statistics' change for a tie from class a to class b. Terms
+    with too many classes stay `live` with the dependent ones, followed by the likelihood's own.
+    `columns` and `live_columns` place both among the model's statistics and then the likelihood's.
+    """
+
+    model: BoundModel
+    evidence: DyadEvidence
+    classes: Ints
+    table: Floats
+    real: Bools
+    empty: Floats
+    columns: Ints
+    live: list[Statistic]
+    live_columns: Ints
+    blank_target: Target
+
+    @property
+    def size(self) -> int:
+        return len(self.columns) + len(self.live_columns)
+
+    def cell(self, tails: Ints, heads: Ints) -> Ints:
+        return self.classes[tails] * len(self.real) + self.classes[heads]
+
+    def odds(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The odds of each pair of classes and of each listed dyad, for `Target`."""
+        own = weights[self.columns]
+        infinite = np.isinf(own)
+        model = self.table @ np.where(infinite, 0.0, own)
+        model = np.clip(model, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+        if infinite.any():
+            pull = self.table[:, infinite] @ np.sign(own[infinite])
+            model[pull != 0] = np.copysign(np.inf, pull[pull != 0])
+        coarse = self.evidence.classes[np.unique(self.classes, return_index=True)[1]]
+        usual = _given(model, self.evidence.usual[np.ix_(coarse, coarse)].reshape(-1, 2))
+        listed = model[self.cell(self.blank_target.tails, self.blank_target.heads)]
+        usual = np.where(self.real, usual.reshape(self.real.shape), 0.0)
+        return usual, _given(listed, self.evidence.listed)
+
+
+def _given(log_odds: Floats, evidence: Floats) -> Floats:
+    """Posterior odds. Certain evidence overrules an infinite coefficient."""
+    ratio = evidence[:, 1] - evidence[:, 0]
+    bounded = np.clip(ratio, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+    return np.exp(np.where(np.isinf(ratio), ratio, log_odds + bounded))
+
+
+def fold(model: BoundModel, likelihood: Likelihood | None) -> Folding:
+    nodes = model.nodes
+    evidence = likelihood.dyads if likelihood else DyadEvidence.none(nodes)
+    classes, folded = _choose(model, cross(len(nodes), [evidence.classes, nodes.modes]))
+    statistics = [part.statistic for part in folded]
+    k = int(classes.max(initial=0)) + 1
+    table = np.zeros((k, k, sum(len(one.names) for one in statistics)))
+    real = np.zeros((k, k), bool)
+    blank = Toggler(statistics, nodes)
+    for pairs in cells(nodes, classes):
+        a, b = classes[pairs.tails], classes[pairs.heads]
+        real[a, b] = real[b, a] = True
+        table[a, b] = blank.changes(pairs.tails, pairs.heads)
+        table[b, a] = blank.changes(pairs.heads, pairs.tails) if nodes.directed else table[a, b]
+
+    live = [part.statistic for part in model.parts if part not in folded]
+    live += likelihood.rest if likelihood else ()
+    every = np.arange(table.shape[2] + sum(len(one.names) for one in live))
+    columns = np.concatenate([every[:0], *(every[part.columns] for part in folded)])
+    return Folding(
+        model,
+        evidence,
+        classes,
+        table.reshape(k * k, -1),
+        real,
+        empty_values(statistics),
+        columns,
+        live,
+        np.delete(every, columns),
+        Target(classes, *nodes.ends(evidence.keys), directed=nodes.directed),
+    )
+
+
+def _choose(model: BoundModel, classes: Ints) -> tuple[Ints, list[Part]]:
+    """Fold the terms with the fewest classes first, while the table stays small."""
+    parts = [part for part in model.parts if isinstance(part.statistic, PerDyad)]
+    width = sum(len(part.statistic.names) for part in parts)
+    finest = refine(classes, [part.statistic for part in parts])
+    most = max(_MOST_CLASSES, int(classes.max(initial=0)) + 1)
+
+    def fits(finer: Ints, width: int) -> bool:
+        k = int(finer.max(initial=0)) + 1
+        return k <= most and k * k * width <= _MOST_ENTRIES
+
+    if fits(finest, width):
+        return finest, parts
+    folded, width = [], 0
+    for part in sorted(parts, key=lambda part: refine(0 * classes, [part.statistic]).max()):
+        finer = refine(classes, [part.statistic])
+        if fits(finer, width + len(part.statistic.names)):
+            classes, width = finer, width + len(part.statistic.names)
+            folded.append(part)
+    return classes, folded

@@ -1,0 +1,106 @@
+"""Running chains: side by side on threads, and until they have forgotten their start."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from dpergm.contracts.arrays import Floats
+from dpergm.contracts.errors import ConvergenceError, DpergmWarning
+from dpergm.native.plain import is_plain
+from dpergm.sampling.chain import Chain, TooManyTiesError
+from dpergm.sampling.mixing import autocorrelation_time, varies
+
+Result = TypeVar("Result")
+
+MOST_SIMULATED_TIES = 20_000_000
+_PILOT_DRAWS = 256
+_MOST_PILOT_SWEEPS = 8192
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def each(chains: Sequence[Chain], work: Callable[[Chain], Result], workers: int) -> list[Result]:
+    """`work` on every chain. The results do not depend on the number of workers."""
+
+    def attempt(chain: Chain) -> Result | TooManyTiesError:
+        try:  # the other chains go on, or their state would depend on timing
+            return work(chain)
+        except TooManyTiesError as error:
+            return error
+
+    if workers == 1 or len(chains) == 1 or is_plain():
+        results = [attempt(chain) for chain in chains]
+    else:
+        with ThreadPoolExecutor(workers) as pool:
+            try:
+                futures = [pool.submit(attempt, chain) for chain in chains]
+                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                    future.result()
+            except BaseException:
+                for chain in chains:
+                    chain.stop.set()
+                raise
+        results = [future.result() for future in futures]
+    for result in results:
+        if isinstance(result, TooManyTiesError):
+            raise result
+    return results  # type: ignore[return-value]
+
+
+def sweep(chain: Chain) -> int:
+    """The number of steps in which a good sampler visits each tie about once."""
+    return max(2 * chain.n_ties, len(chain.folding.classes) // 2, 16)
+
+
+def settle(chain: Chain, weights: Floats) -> int:
+    """Run the chain into equilibrium, and return the steps between nearly independent draws."""
+    interval = max(sweep(chain) // 4, 1)
+    while True:
+        chain.aim(weights)
+        draws = chain.draw(_PILOT_DRAWS, interval)[None]
+        moving = draws[..., varies(draws)]
+        time = autocorrelation_time(moving).max(initial=1.0)
+        if time <= _PILOT_DRAWS / 24 and _PILOT_DRAWS * interval >= 16 * sweep(chain):
+            return max(int(2 * time * interval), sweep(chain))
+        if _PILOT_DRAWS * interval > max(_MOST_PILOT_SWEEPS * sweep(chain), 1 << 24):
+            warnings.warn(
+                "The chain mixes very slowly, so the draws may depend on its start and on each "
+                "other. The model may be degenerate. Set burn_in and interval to run it longer.",
+                DpergmWarning,
+                stacklevel=2,
+            )
+            return _PILOT_DRAWS * interval // 24
+        interval *= 2
+
+
+def spaced_draws(
+    chain: Chain,
+    weights: Floats,
+    sizes: Sequence[int],
+    burn_in: int | None = None,
+    interval: int | None = None,
+) -> Iterator[Floats]:
+    """Blocks of draws of these sizes. After each, the chain is at the block's last network."""
+    chain.most_ties = MOST_SIMULATED_TIES
+    try:
+        if burn_in:
+            for part in (burn_in // 4, burn_in - burn_in // 4):
+                chain.aim(weights)
+                chain.draw(min(part, 1), max(part, 1))
+        if burn_in is None or interval is None:
+            found = settle(chain, weights)
+            interval = interval or found
+        chain.aim(weights)
+        for size in sizes:
+            yield chain.draw(size, interval)
+    except TooManyTiesError:
+        raise ConvergenceError(
+            f"A simulated network passed {MOST_SIMULATED_TIES:,} ties. Check the coefficients: "
+            "the model may be degenerate, or that of edges too high for so many nodes."
+        ) from None

@@ -1,0 +1,100 @@
+"""The Metropolis-Hastings loop. It is compiled once per sampler, and calls terms by pointer."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats
+from dpergm.contracts.graph import Graph
+from dpergm.contracts.sampler import Proposal
+from dpergm.contracts.stream import Stream
+from dpergm.contracts.target import Target
+from dpergm.model.hooks import Hooks
+from dpergm.native import Fields
+
+
+class Steps:
+    """Takes steps, and every `interval` of them writes the folded and live values to a row."""
+
+    def __init__(
+        self,
+        owner: str,
+        proposal: Proposal,
+        target: Target,
+        random: Stream,
+        hooks: Hooks,
+        table: Floats,
+        folded: Floats,
+    ) -> None:
+        self.owner = owner
+        self.propose: Callable[..., Any] = proposal.propose
+        self.data = Fields(proposal.data, owner)
+        self.target, self.random, self.hooks = target, random, hooks
+        self._table, self._folded, self.n_folded = table.reshape(-1), folded, len(folded)
+        self.accepted = 0
+        self.record_into(np.zeros(0), 1)
+
+    def record_into(self, rows: Floats, interval: int) -> None:
+        self._rows, self.written = rows.reshape(-1), 0
+        self.interval = self.until_row = interval
+
+    def __call__(self, graph: Graph, steps: int, most_ties: int) -> float:
+        """Returns the steps taken: fewer if the graph needs room or has too many ties."""
+        for step in range(steps):
+            i, j, ratio = self.propose(graph, self.target, self.random, self.data)
+            grew = ratio > 0 and i != j and self.attempt(graph, i, j, ratio)
+            self.until_row -= 1
+            if self.until_row == 0:
+                self.write_row()
+            if grew and (graph._is_full() or graph.n_ties > most_ties):
+                return float(step + 1)
+        return float(steps)
+
+    def attempt(self, graph: Graph, i: int, j: int, ratio: float) -> bool:
+        """Toggle the dyad or leave it. Returns whether a tie was added."""
+        if min(i, j) < 0 or max(i, j) >= graph.n_nodes:
+            raise IndexError("The sampler proposed a node that does not exist.")
+        if graph.bipartite:
+            i, j = (j, i) if graph.mode(i) else (i, j)
+        elif not graph.directed:
+            i, j = min(i, j), max(i, j)
+        odds, tied = self.target.odds(i, j), graph.has_tie(i, j)
+        if odds == (math.inf if tied else 0.0):
+            return False
+        hooks, chance = self.hooks, self.random.uniform()
+        if tied:
+            graph._lift(i, j)
+            hooks.after_removing(graph, i, j)
+        log_odds = hooks.change(graph, i, j)
+        if log_odds != 0.0:
+            odds *= math.exp(log_odds) if log_odds < 700.0 else math.inf
+        accepted = chance * odds < ratio if tied else chance < odds * ratio
+        if accepted:
+            self.count(i, j, -1.0 if tied else 1.0)
+        if tied != accepted:
+            hooks.before_adding(graph, i, j)
+        if tied and accepted:
+            graph._discard()
+        elif tied:
+            graph._put_back(i, j)
+        elif accepted:
+            graph._add(i, j)
+        return accepted and not tied
+
+    def count(self, i: int, j: int, sign: float) -> None:
+        self.accepted += 1
+        self.hooks.count(sign)
+        start = self.target._cell(i, j) * self.n_folded
+        for k in range(self.n_folded):
+            self._folded[k] += sign * self._table[start + k]
+
+    def write_row(self) -> None:
+        for k in range(self.n_folded):
+            self._rows[self.written + k] = self._folded[k]
+        self.written += self.n_folded
+        for k in range(self.hooks.size):
+            self._rows[self.written + k] = self.hooks._values[k]
+        self.written += self.hooks.size
+        self.until_row = self.interval

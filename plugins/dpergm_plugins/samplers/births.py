@@ -1,0 +1,86 @@
+"""Draws dyads in proportion to their independent odds of a tie, in constant time."""
+
+from typing import Any
+
+import numpy as np
+
+from dpergm.plugin import Data, Graph, Stream, Target
+
+_BIRTHS_PER_TIE = 1.3
+
+
+def birth_weight(odds: float, data: Data) -> float:
+    """Capped, so that ties that are nearly certain do not take all the proposals."""
+    return min(odds * data.scale, 1.0)
+
+
+def draw_birth(target: Target, random: Stream, data: Data) -> tuple[int, int]:
+    """A dyad, with chance `birth_weight / data.total`. Equal nodes mean that none was drawn."""
+    block = random.below(len(data.keep))
+    block = block if random.uniform() < data.keep[block] else data.alias[block]
+    i = data.members[data.blocks[block, 0] + random.below(data.blocks[block, 1])]
+    j = data.members[data.blocks[block, 2] + random.below(data.blocks[block, 3])]
+    if block < data.n_unlisted and target.is_listed(i, j):
+        return 0, 0  # a listed dyad has a block of its own
+    return i, j
+
+
+def birth_tables(graph: Graph, target: Target) -> dict[str, Any]:
+    """A block is a range of tails by a range of heads, among the nodes sorted by class."""
+    members = np.argsort(target.classes, kind="stable")
+    sizes = np.bincount(target.classes)
+    starts, rank = np.cumsum(sizes) - sizes, np.argsort(members)
+    a, b = np.nonzero(target.class_odds if graph.directed else np.triu(target.class_odds))
+    ones = np.ones_like(target.tails)
+    blocks = np.concatenate(
+        [
+            np.column_stack([starts[a], sizes[a], starts[b], sizes[b]]),
+            np.column_stack([rank[target.tails], ones, rank[target.heads], ones]),
+            [[0, 1, 0, 1]],  # draws nothing, and keeps the table from being empty
+        ]
+    )
+    # Within a class, an undirected dyad is drawn in both orders.
+    counts = sizes[a] * sizes[b] / np.where((a == b) & (not graph.directed), 2, 1)
+    counts = np.concatenate([counts, ones, [1e-9]])
+    odds = np.concatenate([target.class_odds[a, b], target.listed_odds, [np.inf]])
+    scale = _scale(odds, counts, _BIRTHS_PER_TIE * max(graph.n_ties, graph.n_nodes / 4))
+    weights = counts * np.minimum(odds * scale, 1.0)
+    keep, alias = _alias_table(weights)
+    return {
+        "members": members.astype(np.int32),
+        "blocks": blocks.astype(np.int32),
+        "n_unlisted": len(a),
+        "keep": keep,
+        "alias": alias,
+        "scale": scale,
+        "total": weights.sum(),
+    }
+
+
+def _scale(odds: Any, counts: Any, wanted: float) -> float:
+    """The factor on the odds at which the birth weights add up to about `wanted`."""
+    capped = np.isinf(odds)
+    scale = 1.0
+    for _ in range(8):
+        left, free = wanted - counts[capped].sum(), counts[~capped] @ odds[~capped]
+        if left <= 0 or free <= 0:
+            break
+        scale = float(np.clip(left / free, 1e-40, 1e40))
+        capped = odds * scale >= 1
+    return scale
+
+
+def _alias_table(weights: Any) -> tuple[Any, Any]:
+    """Walker's table. Light blocks are topped up in order, from the heavy ones in order."""
+    keep = weights * (len(weights) / weights.sum())
+    is_heavy = keep >= min(1.0, keep.max())
+    light, heavy = np.flatnonzero(~is_heavy), np.flatnonzero(is_heavy)
+    needed = np.concatenate([[0.0], np.cumsum(1 - keep[light])])
+    spare = np.cumsum(keep[heavy] - 1)
+    alias = np.empty(len(weights), np.int64)
+    alias[light] = heavy[np.searchsorted(spare, needed[:-1], side="right").clip(max=len(heavy) - 1)]
+    # A heavy block that gave more than it could spare is topped up from the next.
+    given = needed[np.searchsorted(needed, spare).clip(max=len(light))]
+    keep[heavy] = 1 - (given - spare)
+    alias[heavy] = np.append(heavy[1:], heavy[-1])
+    return keep, alias
