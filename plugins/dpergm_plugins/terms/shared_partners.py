@@ -1,0 +1,129 @@
+"""Pairs of nodes counted by how many partners they share (Hunter and Handcock 2006)."""
+
+from typing import Any
+
+import numpy as np
+
+from dpergm.plugin import Dependent, NodeList, term
+from dpergm_plugins.terms._arguments import ONE_MODE, choice, counts, refuse
+from dpergm_plugins.terms._ends import FIRST, SECOND, End, variants
+from dpergm_plugins.terms._partners import WAYS, Pairs
+from dpergm_plugins.terms._tally import Tally, geometric
+
+
+def _pairs(nodes: NodeList, family: str, type: Any) -> tuple[Pairs, str]:
+    """The pairs that esp, dsp or nsp counts, and the stem of its statistics' names."""
+    type = choice("type", type.upper() if isinstance(type, str) else type, WAYS)
+    tied, untied = family != "nsp", family != "esp"
+    if nodes.directed:
+        return Pairs(nodes, tied, untied, type), f"{family}.{type}"
+    return Pairs(nodes, tied, untied), family  # without directions, the five types are one
+
+
+def _exactly(pairs: Pairs, stem: str, d: Any) -> Dependent:
+    return pairs.tally(Tally.exactly(stem, counts("d", d, 0), pairs.most))
+
+
+def _weighted(pairs: Pairs, stem: str, decay: Any, fixed: Any, cutoff: Any) -> Dependent:
+    name = f"gw{stem}"
+    tally = geometric(decay, fixed, cutoff, pairs.most, short=name, name=name, counted=stem)
+    return pairs.tally(tally)
+
+
+def _examples(call: str) -> list[str]:
+    return [f"{call})", *(f'{call}, type="{type}")' for type in list(WAYS)[1:])]
+
+
+@term(networks=ONE_MODE, aliases=["desp"], examples=[*_examples("esp(0:2"), "esp(0)"])
+def esp(nodes: NodeList, d: Any, type: Any = "OTP") -> Dependent:
+    """The number of ties whose nodes share exactly `d` partners, for each of `d`.
+
+    On a directed network, k is a partner of (i, j) by `type`: "OTP" i → k → j, "ITP" j → k → i,
+    "OSP" i → k ← j, "ISP" i ← k → j, or "RTP" i ↔ k ↔ j.
+    """
+    return _exactly(*_pairs(nodes, "esp", type), d)
+
+
+@term(networks=ONE_MODE, aliases=["ddsp"], examples=_examples("dsp(0:2"))
+def dsp(nodes: NodeList, d: Any, type: Any = "OTP") -> Dependent:
+    """The number of dyads, tied or not, that share exactly `d` partners. `type` as for `esp`."""
+    return _exactly(*_pairs(nodes, "dsp", type), d)
+
+
+@term(networks=ONE_MODE, aliases=["dnsp"], examples=_examples("nsp(0:2"))
+def nsp(nodes: NodeList, d: Any, type: Any = "OTP") -> Dependent:
+    """The number of dyads without a tie that share exactly `d` partners. `type` as for `esp`."""
+    return _exactly(*_pairs(nodes, "nsp", type), d)
+
+
+@term(
+    networks=ONE_MODE,
+    aliases=["dgwesp"],
+    examples=[*_examples("gwesp(0.5, fixed=TRUE"), "gwesp", "gwesp(cutoff=2)"],
+)
+def gwesp(
+    nodes: NodeList, decay: Any = None, fixed: Any = False, cutoff: Any = 30, type: Any = "OTP"
+) -> Dependent:
+    """The geometrically weighted shared partners of ties. `type` as for `esp`.
+
+    A tie with c partners adds exp(decay) (1 - (1 - exp(-decay))^c). Without `fixed=TRUE` the
+    decay is estimated, from the counts of ties with 1 to `cutoff` partners.
+    """
+    return _weighted(*_pairs(nodes, "esp", type), decay, fixed, cutoff)
+
+
+@term(aliases=["dgwdsp"], examples=["gwdsp(0.5, fixed=TRUE)", 'gwdsp(cutoff=2, type="OSP")'])
+def gwdsp(
+    nodes: NodeList, decay: Any = None, fixed: Any = False, cutoff: Any = 30, type: Any = "OTP"
+) -> Dependent:
+    """As `gwesp`, over all pairs of nodes."""
+    return _weighted(*_pairs(nodes, "dsp", type), decay, fixed, cutoff)
+
+
+@term(networks=ONE_MODE, aliases=["dgwnsp"], examples=["gwnsp(0.5, fixed=TRUE)", "gwnsp(cutoff=2)"])
+def gwnsp(
+    nodes: NodeList, decay: Any = None, fixed: Any = False, cutoff: Any = 30, type: Any = "OTP"
+) -> Dependent:
+    """As `gwesp`, over the dyads without a tie."""
+    return _weighted(*_pairs(nodes, "nsp", type), decay, fixed, cutoff)
+
+
+def _mode_dsp(end: End, nodes: NodeList, d: Any) -> Dependent:
+    """The number of pairs of {node}s that share exactly `d` partners, for each of `d`."""
+    return _exactly(Pairs(nodes, True, True, end=end), f"{end.prefix}dsp", d)
+
+
+def _mode_gwdsp(
+    end: End, nodes: NodeList, decay: Any = 0, fixed: Any = False, cutoff: Any = 30
+) -> Dependent:
+    """As `gwesp`, over the pairs of {node}s."""
+    return _weighted(Pairs(nodes, True, True, end=end), f"{end.prefix}dsp", decay, fixed, cutoff)
+
+
+b1dsp, b2dsp = variants(_mode_dsp, {"b1dsp": FIRST, "b2dsp": SECOND}, examples=["(0:2)"])
+gwb1dsp, gwb2dsp = variants(
+    _mode_gwdsp, {"gwb1dsp": FIRST, "gwb2dsp": SECOND}, examples=["(0.5, fixed=TRUE)", "(cutoff=2)"]
+)
+
+
+def _with_any_partner(nodes: NodeList, name: str, type: str) -> Dependent:
+    pairs, _ = _pairs(nodes, "esp", type)
+    return pairs.tally(Tally.single(name, np.arange(pairs.most + 1) > 0))
+
+
+@term(networks=ONE_MODE, examples=["transitiveties"])
+def transitiveties(nodes: NodeList, attr: Any = None, levels: Any = None) -> Dependent:
+    """The number of ties i → j with a path i → k → j. `attr` and `levels` are refused."""
+    refuse(attr=attr, levels=levels)
+    return _with_any_partner(nodes, "transitiveties", "OTP")
+
+
+@term(networks=ONE_MODE, examples=["cyclicalties"])
+def cyclicalties(nodes: NodeList, attr: Any = None, levels: Any = None) -> Dependent:
+    """The number of ties i → j with a path j → k → i. `attr` and `levels` are refused."""
+    refuse(attr=attr, levels=levels)
+    return _with_any_partner(nodes, "cyclicalties", "ITP")
+
+
+TERMS = [esp, dsp, nsp, gwesp, gwdsp, gwnsp, b1dsp, b2dsp, gwb1dsp, gwb2dsp]
+TERMS += [transitiveties, cyclicalties]

@@ -1,0 +1,86 @@
+"""Three nodes that are all tied."""
+
+from typing import Any
+
+import numpy as np
+
+from dpergm.plugin import IN, OUT, Data, Dependent, Graph, Network, NodeList, term
+from dpergm_plugins.terms._arguments import ONE_MODE, flag, refuse
+from dpergm_plugins.terms._levels import groups
+from dpergm_plugins.terms._matrix import adjacency
+
+# The ways from i and from j to a third node with which a new tie i → j closes a triple.
+_TRANSITIVE = [(OUT, IN), (OUT, OUT), (IN, IN)]
+_CYCLIC = [(IN, OUT)]
+
+
+def _undirected(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
+    out[0] += graph.n_shared(i, j)
+
+
+def _directed(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
+    for k in range(len(data.way_i)):
+        out[0] += graph.n_shared(i, j, data.way_i[k], data.way_j[k])
+
+
+def _alike(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
+    group = data.group[i]
+    if group >= 0 and data.group[j] == group:
+        for k in range(len(data.way_i)):
+            for third in graph.shared(i, j, data.way_i[k], data.way_j[k]):
+                out[group * data.apart] += int(data.group[third] == group)
+
+
+def _triples(
+    nodes: NodeList, name: str, ways: list[tuple[int, int]], attr: Any, diff: Any, levels: Any
+) -> Dependent:
+    way_i, way_j = (np.array(column) for column in zip(*ways, strict=True))
+    data: dict[str, Any] = {"way_i": way_i, "way_j": way_j}
+    bound = len(ways) * max(len(nodes) - 2, 0)
+
+    def value(network: Network) -> float:
+        ties = adjacency(network)
+        steps = {OUT: ties, IN: ties.T}
+        closed = sum(((steps[a] @ steps[b].T) * ties).sum() for a, b in ways)
+        return closed / (3 if nodes.directed else 6)  # each tie of a triple closes it
+
+    if attr is None:
+        refuse("without attr", diff=diff, levels=levels)
+        if nodes.directed:
+            return Dependent(name, _directed, data=data, bound=bound, value=value)
+        return Dependent(name, _undirected, bound=bound, value=value)
+    if not flag("diff", diff):
+        refuse("unless diff=TRUE", levels=levels)
+    by = groups(nodes, attr).only(levels)
+    data.update(group=by.codes, apart=int(diff))
+    names = by.names(name) if diff else f"{name}.{by.name}"
+    return Dependent(names, _alike, data=data, bound=bound)
+
+
+@term(
+    networks=ONE_MODE,
+    aliases=["triangles"],
+    examples=["triangle", 'triangle("group")', 'triangle("group", diff=TRUE, levels=-2)'],
+)
+def triangle(nodes: NodeList, attr: Any = None, diff: Any = False, levels: Any = None) -> Dependent:
+    """The number of triangles; on a directed network, of transitive and cyclic triples.
+
+    `attr` counts only those whose nodes all have the same level, per level if `diff`.
+    """
+    ways = _TRANSITIVE + _CYCLIC if nodes.directed else _TRANSITIVE[:1]
+    return _triples(nodes, "triangle", ways, attr, diff, levels)
+
+
+@term(networks="directed", aliases=["ttriad"], examples=["ttriple", 'ttriple("group")'])
+def ttriple(nodes: NodeList, attr: Any = None, diff: Any = False, levels: Any = None) -> Dependent:
+    """The number of transitive triples: i → j, j → k and i → k. Arguments as for `triangle`."""
+    return _triples(nodes, "ttriple", _TRANSITIVE, attr, diff, levels)
+
+
+@term(networks="directed", aliases=["ctriad"], examples=["ctriple", 'ctriple("group", TRUE)'])
+def ctriple(nodes: NodeList, attr: Any = None, diff: Any = False, levels: Any = None) -> Dependent:
+    """The number of cyclic triples: i → j, j → k and k → i. Arguments as for `triangle`."""
+    return _triples(nodes, "ctriple", _CYCLIC, attr, diff, levels)
+
+
+TERMS = [triangle, ttriple, ctriple]
