@@ -1,0 +1,21 @@
+"""Text that a spreadsheet shows as it is, and never runs as a formula."""
+
+import re
+
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
+_SIGNED_NUMBER = re.compile(r"'*[+-][0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
+
+
+def _risky(text: str) -> bool:
+    # Leading apostrophes are looked through, so that text which only looks protected survives.
+    return bool(_FORMULA.match(text)) and not _SIGNED_NUMBER.fullmatch(text)
+
+
+def protect(text: str) -> str:
+    """The cell to write: an apostrophe goes before text that would start a formula."""
+    return "'" + text if _risky(text) else text
+
+
+def restore(text: str) -> str:
+    """Undo `protect`. Other apostrophes, as in "'t Hooft", stay."""
+    return text[1:] if text.startswith("'") and _risky(text) else text
