@@ -1,0 +1,108 @@
+"""The options that say how to read a network, shared by every verb that reads one.
+
+@click.command()
+@click.argument("path")
+@network_options
+def command(path, reading):
+    network = load_network(path, reading)
+"""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dpergm.contracts.errors import DpergmError
+
+if TYPE_CHECKING:
+    from dpergm.contracts.network import Network
+    from dpergm.contracts.nodes import NodeList
+
+Command = Callable[..., Any]
+
+
+def _columns(_context: object, _option: object, text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def _covariates(_context: object, _option: object, pairs: tuple[str, ...]) -> dict[str, str] | None:
+    files = dict(pair.partition("=")[::2] for pair in pairs)
+    if len(files) < len(pairs) or not all((*files, *files.values())):
+        raise click.BadParameter("write NAME=FILE, with each name once.")
+    return files or None
+
+
+def _option(*names: str, **settings: Any) -> tuple[str, Callable[[Command], Command]]:
+    return click.Option(names).name or "", click.option(*names, **settings)
+
+
+_OF_NODES = [
+    _option("--nodes", metavar="FILE", help="The node list: ids, and a column per attribute."),
+    _option("--directed/--undirected", default=None, help="Tables are undirected by default."),
+    _option("--bipartite", metavar="ATTRIBUTE", help="The attribute that holds the two modes."),
+    _option(
+        "--covariate",
+        "covariates",
+        metavar="NAME=FILE",
+        multiple=True,
+        callback=_covariates,
+        help="A dyad covariate: a labelled matrix, or rows of two ids and a value.",
+    ),
+    _option("--id-column", metavar="NAME", help="The node list's column of ids."),
+    _option("--header/--no-header", default=None, help="Whether tables start with a header."),
+    _option("--encoding", metavar="NAME", help="The code page of files that are not Unicode."),
+]
+_OF_TIES = [
+    _option("--threshold", type=float, help="The smallest value that counts as a tie."),
+    _option(
+        "--symmetrize",
+        type=click.Choice(["either", "both"]),
+        help="The directions that an undirected tie needs.",
+    ),
+    _option("--unobserved", metavar="FILE", help="The dyads whose state is not known."),
+    _option("--layout", type=click.Choice(["ties", "matrix"]), help="What the table holds."),
+    _option(
+        "--columns",
+        metavar="FROM,TO[,VALUE]",
+        callback=_columns,
+        help="The tie list's columns to read.",
+    ),
+]
+
+
+def _gathered(command: Command, options: list[tuple[str, Callable[[Command], Command]]]) -> Command:
+    @functools.wraps(command)
+    def gather(*args: Any, **given: Any) -> Any:
+        reading = {name: value for name, _ in options if (value := given.pop(name)) is not None}
+        return command(*args, reading=reading, **given)
+
+    decorated: Command = gather
+    for _, option in reversed(options):
+        decorated = option(decorated)
+    return decorated
+
+
+def network_options(command: Command) -> Command:
+    """Add the options of `read_network`. Those that were given arrive as one dict, `reading`."""
+    return _gathered(command, _OF_NODES + _OF_TIES)
+
+
+def node_options(command: Command) -> Command:
+    """As `network_options`, for a verb that reads no ties."""
+    return _gathered(command, _OF_NODES)
+
+
+def load_network(path: Any, reading: dict[str, Any]) -> "Network":
+    from dpergm.api.network_files import read_network
+
+    return read_network(path, **reading)
+
+
+def load_nodes(reading: dict[str, Any]) -> "NodeList":
+    """The node list that `--nodes` names. No tie is read."""
+    from dpergm.api.network_files import read_node_list
+
+    if "nodes" not in reading:
+        raise DpergmError("The node list is missing. Give it with --nodes FILE.")
+    return read_node_list(**reading)

@@ -1,0 +1,90 @@
+"""From a path to text, within the limit on size."""
+
+import codecs
+from pathlib import Path
+
+from dpergm.contracts.errors import DpergmError
+from dpergm.files.networks.reading import brief, notice
+
+MAX_BYTES = 500_000_000
+MAX_NODES = 10_000_000
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8"),
+)
+
+
+def check_size(name: object, size: int) -> None:
+    if size > MAX_BYTES:
+        raise DpergmError(
+            f"{name} holds more than {MAX_BYTES // 10**6:,} MB, the limit for a file. "
+            "Load it yourself, and pass a sparse matrix or a frame to as_network."
+        )
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        check_size(path, path.stat().st_size)
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)  # a pipe states no size
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise DpergmError(f"{path} cannot be read: {reason}. Check the path.") from None
+    check_size(path, len(data))
+    return data
+
+
+def decode(data: bytes, name: str, encoding: str | None) -> str:
+    """Unicode is recognised. `encoding` is the code page of a file that is not Unicode."""
+    if data.startswith((b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"RDX")):
+        raise _not_text(name)
+    marked = _marked(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if marked:
+            raise DpergmError(
+                f"{name}, line {line}: this is not valid {marked.upper()}, as the file's start "
+                "says. Save the file again as UTF-8."
+            ) from None
+        text = _from_code_page(data, name, line, encoding)
+    if "\0" in text:
+        raise _not_text(name)
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _marked(data: bytes) -> str | None:
+    for marks, encoding in _MARKS:
+        if data.startswith(marks):
+            return encoding
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    return None if even == odd else "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _from_code_page(data: bytes, name: str, line: int, encoding: str | None) -> str:
+    remedy = "name its code page with encoding= (--encoding), or save it as UTF-8"
+    try:
+        text = data.decode(encoding or "cp1252")
+    except (LookupError, TypeError, ValueError):
+        raise DpergmError(
+            f"{name}, line {line}: the text is neither UTF-8 nor {encoding or 'Windows-1252'}; "
+            f"{remedy}."
+        ) from None
+    if encoding is None:
+        # No two bytes share a letter here, so a wrong guess misspells ids but merges none.
+        sample = text.split("\n", line)[line - 1].strip()
+        notice(
+            f"{name} is not UTF-8 and was read as Windows-1252, so that line {line} says "
+            f"{brief(sample)}. If that is wrong, {remedy}."
+        )
+    return text
+
+
+def _not_text(name: str) -> DpergmError:
+    return DpergmError(
+        f"{name} is compressed or binary, not text. Unpack it, or save it as CSV or xlsx."
+    )

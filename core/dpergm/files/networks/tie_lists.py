@@ -1,0 +1,180 @@
+"""Tie lists: one row per tie, with its two ends and perhaps a value."""
+
+import itertools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats
+from dpergm.contracts.attribute import some
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.nodes import NodeList
+from dpergm.files.networks.listing import Listing
+from dpergm.files.networks.node_lists import find_column
+from dpergm.files.networks.reading import Reading, brief, notice
+from dpergm.files.networks.tables import (
+    TOP,
+    Row,
+    Table,
+    counts_rows,
+    filled,
+    is_unnamed,
+    plain_name,
+)
+from dpergm.files.networks.values import is_number, is_value
+
+_END_NAMES = (
+    *(("source", "target"), ("from", "to"), ("ego", "alter"), ("tail", "head")),
+    *(("sender", "receiver"), ("sender", "recipient"), ("src", "dst"), ("src", "dest")),
+    *(("source", "destination"), ("origin", "destination"), ("nominator", "nominee")),
+    ("fromnode", "tonode"),
+)
+_VALUE_NAMES = ("tie", "weight", "weights", "value", "strength", "count")
+
+
+def usual_ends(names: Sequence[Any]) -> tuple[int, int] | None:
+    """The columns of the two ends, if they have usual names such as from and to, or ego_id."""
+    plain = [plain_name(name).removesuffix("id") for name in names]
+    for tail, head in _END_NAMES:
+        if tail in plain and head in plain:
+            return plain.index(tail), plain.index(head)
+    return None
+
+
+def named_header(table: Table, how: Reading) -> int | None:
+    """The row that names the ends, as the user did or as is usual."""
+    wanted = set(map(plain_name, how.columns or ()))
+    for at, row in enumerate(table.rows[:TOP] if how.header is not False else ()):
+        if wanted <= set(map(plain_name, row)) if wanted else usual_ends(row):
+            return at
+    return None
+
+
+def pick_columns(
+    source: str, names: Sequence[Any], numeric: Callable[[int], bool], how: Reading
+) -> list[int]:
+    """The columns of the two ends, then that of the values if there is one."""
+    if how.columns is not None:
+        return [find_column(names, wanted, source) for wanted in how.columns]
+    columns = range(bool(len(names) > 2 and is_unnamed(names[0])), len(names))
+    ends = list(usual_ends(names) or columns[:2])
+    if len(ends) < 2:
+        raise DpergmError(
+            f"{source} has one column, but a tie has two ends. "
+            "Separate them with commas, semicolons, tabs or spaces."
+        )
+    others = [at for at in columns if at not in ends]
+    values = [at for at in others if plain_name(names[at]) in _VALUE_NAMES]
+    values = values or [at for at in others if numeric(at)]
+    if len(values) > 1 or (len(others) > len(values) and not usual_ends(names)):
+        raise DpergmError(
+            f"{source} has the columns {some(names, 12)}. Name the two ends, then the value if "
+            "there is one, with columns= (--columns); or pass layout='matrix' (--layout matrix)."
+        )
+    if unused := [names[at] for at in others if at not in values and names[at] != ""]:
+        notice(f"{source}: ties have no attributes here, so {some(unused)} went unused.")
+    return ends + values
+
+
+def tie_listing(
+    name: str,
+    ends: Sequence[Sequence[Hashable]],
+    values: Floats | None,
+    place: Callable[[int], str],
+    nodes: NodeList | None,
+    how: Reading,
+) -> Listing:
+    """From a column of tails and one of heads. Without `nodes`, those are also the two modes."""
+    tails, heads = ends
+    ids = list(dict.fromkeys(itertools.chain(tails, heads)))
+    attributes = {}
+    if nodes is None:
+        ids.sort(key=_natural)  # so that the order of the rows does not matter
+        if how.bipartite:
+            first = set(tails)
+            attributes[how.bipartite] = [1 if node in first else 2 for node in ids]
+    position = {node: at for at, node in enumerate(ids)}.__getitem__
+    return Listing(
+        name,
+        ids,
+        np.fromiter(map(position, tails), np.int64, len(tails)),
+        np.fromiter(map(position, heads), np.int64, len(heads)),
+        np.ones(len(tails)) if values is None else values,
+        place,
+        attributes,
+        inferred=True,
+    )
+
+
+def _natural(node: Hashable) -> tuple[int, str]:
+    text = str(node)
+    return len(text) if text.isdigit() else 0, text
+
+
+def read_ties(table: Table, nodes: NodeList | None, how: Reading, *, valued: bool) -> Listing:
+    """The rows of a tie list, which must have values if `valued`."""
+    if not table.rows and nodes is not None:
+        notice(f"{table.name} is empty, so there are no ties.")
+    header, body = _header(table, nodes, how)
+
+    def numeric(at: int) -> bool:
+        cells = body.column(at)
+        if plain_name(header[at]) in ("id", "index") and counts_rows(cells):
+            return False
+        return any(cells) and all(map(is_value, set(cells)))
+
+    picked = pick_columns(table.name, header, numeric, how)
+    tails, heads, *third = (body.column(at) for at in picked)
+    if blanks := [end.index("") for end in (tails, heads) if "" in end]:
+        raise DpergmError(
+            f"{body.place(min(blanks))}: one end of the tie is blank. Fill it in or remove the "
+            "row; a node without ties belongs in the node list."
+        )
+    if nodes is None and body is not table and header[picked[0]] in tails and header in body.rows:
+        raise DpergmError(f"{body.place(body.rows.index(header))} repeats the header. Remove it.")
+    if valued and not third:
+        raise no_values(table.name)
+    values = body.values(third[0]) if third else None
+    return tie_listing(table.name, (tails, heads), values, body.place, nodes, how)
+
+
+def no_values(name: str) -> DpergmError:
+    return DpergmError(
+        f"{name} has no column of values. Add one, or name it third in columns= (--columns)."
+    )
+
+
+def _header(table: Table, nodes: NodeList | None, how: Reading) -> tuple[Row, Table]:
+    if (at := named_header(table, how)) is not None:
+        ends = [table.rows[at][end] for end in usual_ends(table.rows[at]) or ()]
+        if how.header is None and nodes and ends and set(ends) <= nodes.position.keys():
+            raise _unclear(table, at)
+        return table.split_header(at)
+    if table.rows and (_starts_with_header(table, nodes) if how.header is None else how.header):
+        titles = itertools.takewhile(lambda row: filled(row) == 1, table.rows[:-1])
+        return table.split_header(len(list(titles)) if how.header else 0)
+    return tuple(str(k + 1) for k in range(max(table.width, 2))), table
+
+
+def _starts_with_header(table: Table, nodes: NodeList | None) -> bool:
+    first, rest = table.rows[0], table.below(1)
+    if len(first) > 2 and not first[0]:
+        return not any(map(is_number, first)) or counts_rows(rest.column(0))
+    if filled(first) < 2 or any(map(is_number, first)):
+        return False
+    below = {*rest.column(0), *rest.column(1)}
+    if any(cell in (below if nodes is None else nodes.position) for cell in first[:2]):
+        return False
+    known = below if nodes is None else map(str, nodes.ids)
+    if (below or nodes) and all(map(is_number, known)):
+        return True
+    raise _unclear(table, 0)
+
+
+def _unclear(table: Table, at: int) -> DpergmError:
+    return DpergmError(
+        f"{table.place(at)}: {brief(table.rows[at])} may be a header or a tie. Pass header=True "
+        "(--header) if it is a header; else header=False (--no-header), with its ends in the "
+        "node list."
+    )
