@@ -4,9 +4,10 @@ from dpergm.contracts.attribute import Attribute, DyadValues, label
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.graph import IN, OUT, Graph
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
-from dpergm.contracts.mechanism import Mechanism
+from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.noise import Noise
 from dpergm.contracts.registry import Elsewhere, Registry, hookimpl
 from dpergm.contracts.sampler import Proposal, sampler
 from dpergm.contracts.statistic import Curve, Data, Dependent, Derived, PerDyad, PerPair, Statistic
@@ -14,12 +15,15 @@ from dpergm.contracts.stream import Stream
 from dpergm.contracts.target import Target
 from dpergm.contracts.term import AsIs, term
 from dpergm.model.formula import as_model
+from dpergm.privacy.dyadwise import DyadwiseMechanism
+from dpergm.privacy.rounding import exp_down, flip_for, log_up, round_up
 
 __all__ = [
     "IN",
     "OUT",
     "AsIs",
     "Attribute",
+    "ByDyad",
     "Curve",
     "Data",
     "Dependent",
@@ -27,12 +31,15 @@ __all__ = [
     "DpergmError",
     "DyadEvidence",
     "DyadValues",
+    "DyadwiseMechanism",
     "Elsewhere",
     "Graph",
     "Likelihood",
     "Mechanism",
     "Network",
     "NodeList",
+    "Noise",
+    "Payload",
     "PerDyad",
     "PerPair",
     "Proposal",
@@ -41,8 +48,12 @@ __all__ = [
     "Stream",
     "Target",
     "as_model",
+    "exp_down",
+    "flip_for",
     "hookimpl",
     "label",
+    "log_up",
+    "round_up",
     "sampler",
     "term",
 ]

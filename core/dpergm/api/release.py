@@ -1,0 +1,175 @@
+"""`dpergm.release`, and the releases that it gives."""
+
+import functools
+from collections.abc import Hashable, Iterable, Sequence
+from types import MappingProxyType
+from typing import Any, Literal
+
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.likelihood import Likelihood
+from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
+from dpergm.contracts.network import Network
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.noise import Noise
+from dpergm.privacy import budget, rules
+from dpergm.privacy.outcome import Outcome
+from dpergm.privacy.public import public_part
+from dpergm.privacy.rounding import shown
+from dpergm.privacy.statement import statement
+
+
+def as_network(x):
+    return x
+
+
+class Release:
+    """What may be published: a node list, a mechanism, and the mechanism's output.
+
+    `Release(noisy_network, mechanism)` declares noise that was added elsewhere, or a known
+    measurement error. In every release the nodes are sorted by id.
+    """
+
+    def __init__(self, network: Any, mechanism: Mechanism) -> None:
+        noisy = public_part(as_network(network), "all")
+        payload = {"ties": noisy.ties, "unobserved": noisy.unobserved}
+        self._outcome = Outcome(noisy.node_list, mechanism, payload, "external")
+        self._loss = budget.loss_of(mechanism, noisy.node_list)
+        rules.check_payload_fits(self._outcome)
+
+    @classmethod
+    def _of(cls, outcome: Outcome, loss: ByDyad | None = None) -> "Release":
+        made = cls.__new__(cls)
+        made._outcome = outcome
+        made._loss = loss or budget.loss_of(outcome.mechanism, outcome.nodes)
+        return made
+
+    @property
+    def node_list(self) -> NodeList:
+        return self._outcome.nodes
+
+    @property
+    def mechanism(self) -> Mechanism:
+        return self._outcome.mechanism
+
+    @property
+    def payload(self) -> Payload:
+        """The mechanism's output, as arrays by name."""
+        return MappingProxyType(self._outcome.payload)
+
+    @property
+    def private(self) -> bool:
+        """False if the noise came from a seed."""
+        return self._outcome.origin != "seeded"
+
+    @property
+    def has_network(self) -> bool:
+        return "ties" in self.payload
+
+    @property
+    def network(self) -> Network:
+        """The noisy network. Fitting it in place of the release ignores the noise."""
+        if not self.has_network:
+            raise DpergmError(
+                f"A release by {self.mechanism.name} holds no network. "
+                "Fit the release itself, or read its numbers from `release.payload`."
+            )
+        return Network(self.node_list, self.payload["ties"], self.payload["unobserved"])
+
+    @property
+    def epsilon(self) -> float:
+        """The largest ε of any dyad, rounded up."""
+        return budget.largest(self._loss, self.node_list)
+
+    def epsilon_of(self, a: Hashable, b: Hashable) -> float:
+        """The ε of the dyad from node `a` to node `b`."""
+        return budget.of_dyad(self._loss, self.node_list, a, b)
+
+    def likelihood(self) -> Likelihood:
+        """log P(this release | x), as a function of the true network x."""
+        return self.mechanism.likelihood(self.node_list, self.payload)
+
+    def summary(self) -> str:
+        """What the release holds, what is protected, and what is not."""
+        most = self.epsilon
+        least = float(self._loss.tally(self.node_list)[0].min(initial=most))
+        return statement(self._outcome, least, most)
+
+    def __repr__(self) -> str:
+        mark = "" if self.private else ", NOT PRIVATE (seeded)"
+        return (
+            f"<Release: {len(self.node_list):,} nodes, {self.mechanism}, "
+            f"ε = {shown(self.epsilon)}{mark}>"
+        )
+
+
+class Releases(list[Release]):
+    """Releases of one network, drawn together. `dpergm.fit` takes them jointly."""
+
+    @property
+    def epsilon(self) -> float:
+        """The total ε of publishing them all: the largest sum of any dyad."""
+        return budget.largest(self._total(), self[0].node_list)
+
+    def epsilon_of(self, a: Hashable, b: Hashable) -> float:
+        """The total ε of one dyad."""
+        return budget.of_dyad(self._total(), self[0].node_list, a, b)
+
+    def _total(self) -> ByDyad:
+        return functools.reduce(budget.combined, (one._loss for one in self))
+
+    def __repr__(self) -> str:
+        mark = "" if all(one.private for one in self) else ", NOT PRIVATE (seeded)"
+        return f"<{len(self)} releases, total ε = {shown(self.epsilon)}{mark}>"
+
+
+def release(
+    network: Any,
+    mechanism: Mechanism | Sequence[Mechanism],
+    *,
+    public: str | Iterable[str],
+    ledger: Any = None,
+    unobserved: Literal["public", "absent"] | None = None,
+    allow_infinite_epsilon: bool = False,
+    max_ties: float = rules.MAX_TIES,
+    seed: Any = None,
+) -> Any:
+    """Draw a private release of a network, or of a networkx or igraph graph.
+
+    A list of mechanisms gives a list of independent releases, whose `epsilon` is their total.
+
+    Args:
+        public: The node attributes and dyad covariates to publish as they are, or "all".
+        ledger: A `Ledger`, which records the ε before any noise is drawn, or refuses it.
+        unobserved: Required if some dyads are unobserved. "public" publishes which they are;
+            "absent" hides that, and treats them as non-ties.
+        allow_infinite_epsilon: Permit a mechanism that leaves some dyad unprotected.
+        max_ties: Refuse a release whose noise alone is expected to list more dyads than this.
+        seed: For tests and studies. The release is then not private, and says so.
+    """
+    several = isinstance(mechanism, list | tuple)
+    mechanisms: list[Any] = list(mechanism) if several else [mechanism]  # type: ignore[arg-type]
+    if not mechanisms:
+        raise DpergmError("The list of mechanisms is empty. Give one for each release.")
+    whole = as_network(network)
+    rules.check_node_list(whole.node_list)
+    secret = public_part(whole, public)
+    nodes = secret.node_list
+    losses = [rules.loss_from_public(one, nodes, whole.node_list) for one in mechanisms]
+    for one, loss in zip(mechanisms, losses, strict=True):
+        rules.check_unobserved(secret, one, unobserved)
+        rules.check_size(one, nodes, max_ties)
+        if seed is None and not allow_infinite_epsilon:
+            rules.check_finite(one, loss, nodes)
+    noise = Noise() if seed is None else Noise.seeded(seed)
+    if seed is None:
+        rules.warn_of_derived(secret)
+    if ledger is not None:
+        if seed is not None:
+            raise DpergmError("A seeded release has no ε to record. Drop the seed or the ledger.")
+        ledger._spend(nodes, list(zip(mechanisms, losses, strict=True)))
+    drawn = Releases()
+    for one, loss in zip(mechanisms, losses, strict=True):
+        payload = rules.draw(secret, one, noise, keep_gaps=unobserved == "public")
+        outcome = Outcome(nodes, one, payload, "secure" if seed is None else "seeded")
+        drawn.append(Release._of(outcome, loss))
+    return drawn if several else drawn[0]

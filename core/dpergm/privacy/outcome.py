@@ -1,0 +1,51 @@
+"""All that a release holds: public inputs, the mechanism, and its output."""
+
+import re
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import distinct, locate, read_only
+from dpergm.contracts.errors import PluginError
+from dpergm.contracts.mechanism import Mechanism, Payload, are_dyads
+from dpergm.contracts.nodes import NodeList
+
+# Where the noise came from: the operating system, a seed, or outside dpergm.
+Origin = Literal["secure", "seeded", "external"]
+NETWORK_ARRAYS = ("ties", "unobserved")
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """If `payload` has one of `NETWORK_ARRAYS` it has both, sorted."""
+
+    nodes: NodeList
+    mechanism: Mechanism
+    payload: Payload
+    origin: Origin
+
+
+def checked_payload(payload: Payload, nodes: NodeList, name: str) -> Payload:
+    """A copy of a mechanism's output that keeps no trace of the order in which it was made."""
+    if not isinstance(payload, dict):
+        raise PluginError(f'Mechanism {name}: `draw` must return a dict, such as {{"ties": keys}}.')
+    arrays = {key: _array(key, values, name) for key, values in payload.items()}
+    if arrays.keys() & NETWORK_ARRAYS:
+        for key in NETWORK_ARRAYS:
+            keys = arrays.get(key, np.zeros(0))
+            if len(keys) and not (keys.dtype == np.int64 and are_dyads(nodes, keys)):
+                raise PluginError(f"Mechanism {name}: {key!r} must hold keys from `nodes.keys`.")
+            arrays[key] = read_only(distinct(keys))
+        if (locate(arrays["ties"], arrays["unobserved"]) >= 0).any():
+            raise PluginError(f"Mechanism {name}: a dyad is both a tie and unobserved.")
+    return dict(sorted(arrays.items()))
+
+
+def _array(key: Any, values: Any, name: str) -> Any:
+    array = np.asarray(values)
+    if not (isinstance(key, str) and re.fullmatch(r"[a-z][a-z0-9_]{0,63}", key)):
+        raise PluginError(f"Mechanism {name}: name the array {key!r} with a-z, 0-9 and _.")
+    if array.ndim != 1 or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+        raise PluginError(f"Mechanism {name}: {key!r} must be a flat array of finite numbers.")
+    return read_only(array, np.float64 if array.dtype.kind == "f" else np.int64)

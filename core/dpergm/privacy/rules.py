@@ -1,0 +1,125 @@
+"""The conditions for a release, and the one place where a mechanism is handed the ties."""
+
+import math
+import warnings
+
+import numpy as np
+
+from dpergm.contracts.errors import DpergmError, DpergmWarning
+from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
+from dpergm.contracts.network import Network
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.noise import Noise
+from dpergm.privacy import budget
+from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
+from dpergm.privacy.outcome import Outcome, checked_payload
+from dpergm.privacy.tables import ERASED
+
+MAX_TIES = 50_000_000
+
+
+def check_node_list(nodes: NodeList) -> None:
+    if nodes.inferred:
+        raise DpergmError(
+            "These nodes were taken from the tie list, so being listed reveals having a tie, at "
+            "any ε. Give the full node list, isolates included: nodes= (--nodes)."
+        )
+
+
+def loss_from_public(mechanism: Mechanism, public: NodeList, whole: NodeList) -> ByDyad:
+    """The loss, from the public attributes alone. The others serve only to explain a failure."""
+    try:
+        return budget.loss_of(mechanism, public)
+    except DpergmError as error:
+        budget.loss_of(mechanism, whole)
+        raise DpergmError(
+            f"{mechanism} uses an attribute that is not public. The noise would reveal it and "
+            f"analysts need it, so add it to public (--public). {error}"
+        ) from None
+
+
+def check_finite(mechanism: Mechanism, loss: ByDyad, nodes: NodeList) -> None:
+    if math.isinf(budget.largest(loss, nodes)):
+        raise DpergmError(
+            f"{mechanism} has ε = inf: it reveals some ties or non-ties for certain. If that is "
+            "meant, pass allow_infinite_epsilon=True (--allow-infinite-epsilon)."
+        )
+
+
+def check_size(mechanism: Mechanism, nodes: NodeList, limit: float) -> None:
+    if not isinstance(limit, int | float | np.number) or not limit >= 0:
+        raise DpergmError(f"max_ties must be a number, 0 or more, not {limit!r}.")
+    if nodes.n_dyads > limit and (size := mechanism.noise_size(nodes)) > limit:
+        raise DpergmError(
+            f"Noise alone would put about {size:,.0f} ties in this release ({8 * size / 1e9:.2g} "
+            f"GB), over the limit of {limit:,.0f}. Use a larger ε or a mechanism that thins "
+            "ties, or raise max_ties (--max-ties)."
+        )
+
+
+def check_unobserved(network: Network, mechanism: Mechanism, rule: str | None) -> None:
+    """Which dyads are unobserved may itself depend on ties, so it is never published unasked."""
+    if rule not in (None, "public", "absent") or (rule is None and len(network.unobserved)):
+        raise DpergmError(
+            'Say what to do with unobserved dyads (--unobserved): unobserved="public" publishes '
+            'which they are, which is safe only if that says nothing about ties; "absent" hides '
+            "it and treats them as non-ties, which lowers the density that analysts estimate."
+        )
+    if rule == "public" and len(network.unobserved):
+        nodes = network.node_list
+        if (
+            not isinstance(mechanism, DyadwiseMechanism)
+            or table_of(mechanism, nodes).at(network.unobserved)[..., ERASED].any()
+        ):
+            raise DpergmError(
+                f"A release by {mechanism.name} cannot keep dyads marked as unobserved. "
+                'Use unobserved="absent", or randomized response.'
+            )
+
+
+def warn_of_derived(network: Network) -> None:
+    """Catches the two commonest ways of publishing ties by accident. It cannot catch all."""
+    nodes = network.node_list
+    if network.n_edges < 3:
+        return
+    out, into = (np.bincount(end, minlength=len(nodes)) for end in nodes.ends(network.ties))
+    degrees = [out, into, out + into] if nodes.directed else [out + into]
+    varied = [tuple(counts.tolist()) for counts in degrees if counts.min() < counts.max()]
+    derived = [name for name, column in nodes.attributes.items() if column.values in varied]
+    for name, values in nodes.covariates.items():
+        if np.array_equal(nodes.align(values)[0], network.ties):
+            derived.append(name)
+    for name in derived:
+        warnings.warn(
+            f"{name!r} is published without noise, and it matches the true degrees or ties. "
+            "If it was derived from them, discard this release and leave it out of public.",
+            DpergmWarning,
+            stacklevel=3,
+        )
+
+
+def check_payload_fits(outcome: Outcome) -> None:
+    """Refuse an output, not drawn here, that its mechanism cannot have produced."""
+    try:
+        outcome.mechanism.likelihood(outcome.nodes, outcome.payload)
+    except (KeyError, IndexError, ValueError) as error:
+        raise DpergmError(
+            f"This is not what {outcome.mechanism.name} releases ({type(error).__name__}: "
+            f"{error}). Name the mechanism that made it."
+        ) from error
+
+
+def draw(network: Network, mechanism: Mechanism, noise: Noise, *, keep_gaps: bool) -> Payload:
+    """The mechanism's output. It sees unobserved dyads as non-ties."""
+    nodes, gaps = network.node_list, network.unobserved
+    payload = mechanism.draw(Network(nodes, network.ties) if len(gaps) else network, noise)
+    if not isinstance(mechanism, DyadwiseMechanism):
+        return checked_payload(payload, nodes, mechanism.name)
+    if keep_gaps and len(gaps):
+        payload = {
+            "ties": np.setdiff1d(payload["ties"], gaps),
+            "unobserved": np.union1d(payload["unobserved"], gaps),
+        }
+    for keys in payload.values():  # the core's own draw, already fresh and sorted
+        keys.flags.writeable = False
+    return payload

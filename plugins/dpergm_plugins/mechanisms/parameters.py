@@ -1,0 +1,38 @@
+"""What the forms of randomized response share: their numbers, and their table."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dpergm.plugin import DpergmError, flip_for
+
+
+def number(value: Any, name: str, most: float = math.inf) -> float:
+    """A parameter from 0 to `most`. JSON has no infinity, so "inf" stands for it."""
+    value = math.inf if isinstance(value, str) and value == "inf" else value
+    is_number = isinstance(value, int | float | np.integer | np.floating)
+    if not is_number or isinstance(value, bool) or not 0 <= value <= most:
+        allowed = "0 or more" if math.isinf(most) else f"from 0 to {most:g}"
+        raise DpergmError(f"{name} must be a number, {allowed}, not {value!r:.40}.")
+    return float(value) if value < 1e308 else math.inf
+
+
+def as_json(value: float) -> float | str:
+    return "inf" if math.isinf(value) else value
+
+
+def flips_for(epsilons: Any) -> Any:
+    """The flip probability for each ε in an array."""
+    distinct, which = np.unique(epsilons, return_inverse=True)
+    return np.array([flip_for(e) for e in distinct.tolist()])[which].reshape(np.shape(epsilons))
+
+
+def flip_tables(flip: Any) -> Any:
+    """A 2 × 2 table for each flip probability in an array."""
+    return np.stack([1 - flip, flip, flip, 1 - flip], axis=-1).reshape(*flip.shape, 2, 2)
+
+
+def keep_tables(p: Any, q: Any) -> Any:
+    """The same from p and q. The smaller of p and 1 - p is exact, and defines its row."""
+    return np.stack([q, 1 - q, 1 - p, p], axis=-1).reshape(*p.shape, 2, 2)
