@@ -147,7 +147,10 @@ def to_pandas(network: Network) -> tuple[Any, Any]:
         else attribute.values
         for name, attribute in network.node_list.attributes.items()
     }
-    return ties, pandas.DataFrame(columns, index=ids)
+    nodes = pandas.DataFrame(columns, index=ids)
+    if network.node_list.inferred:
+        nodes.attrs[graphs.INFERRED] = True
+    return ties, nodes
 
 
 def to_scipy(network: Network) -> Any:

@@ -8,20 +8,30 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.api.convert import as_node_list
+from dpergm.api.convert import as_network, as_node_list
 from dpergm.contracts.attribute import DyadValues
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
+from dpergm.files.networks.graph_files import read_gml, read_graphml
 from dpergm.files.networks.listing import Listing, assemble
 from dpergm.files.networks.matrices import matrix_listing
 from dpergm.files.networks.matrix_tables import read_matrix
 from dpergm.files.networks.node_lists import read_nodes
-from dpergm.files.networks.reading import Reading
+from dpergm.files.networks.pajek import read_pajek
+from dpergm.files.networks.reading import LAYOUTS, Reading, one_of
 from dpergm.files.networks.tables import read_table
 from dpergm.files.networks.tie_lists import read_ties
+from dpergm.files.networks.writing import write
 
 File = str | os.PathLike[str]
+_GRAPH_READERS = {
+    ".graphml": read_graphml,
+    ".xml": read_graphml,
+    ".gml": read_gml,
+    ".net": read_pajek,
+    ".paj": read_pajek,
+}
 
 
 def read_network(
@@ -124,6 +134,24 @@ def read_dyad_values(
     return DyadValues.from_matrix(matrix.values, matrix.rows, matrix.columns)
 
 
+def write_network(
+    network: Network,
+    path: File,
+    *,
+    nodes: File | None = None,
+    layout: str = "ties",
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write .csv, .tsv, .txt, .xlsx, .graphml, .gml or .net, and return the files written.
+
+    A table holds a tie list, or with `layout="matrix"` a labelled matrix. Where the format has
+    no room for the node list, that goes to `nodes`: by default NAME.nodes.csv for NAME.csv.
+    """
+    one_of("layout", layout, LAYOUTS)
+    beside = None if nodes is None else _path(nodes)
+    return write(as_network(network), _path(path), nodes=beside, layout=layout, overwrite=overwrite)
+
+
 def _path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise DpergmError(
@@ -134,6 +162,8 @@ def _path(path: Any) -> Path:
 
 
 def _listing(path: Path, nodes: NodeList | None, how: Reading) -> Listing:
+    if read_graph := _GRAPH_READERS.get(path.suffix.lower()):
+        return read_graph(path, how.of_graph(nodes))
     table = read_table(path, how.encoding)
     if (matrix := read_matrix(table, nodes, how)) is None:
         return read_ties(table, nodes, how, valued=how.threshold is not None)

@@ -8,7 +8,9 @@ def command(path, reading):
 """
 
 import functools
+import zipfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,6 +18,7 @@ import click
 from dpergm.contracts.errors import DpergmError
 
 if TYPE_CHECKING:
+    from dpergm.api.release import Release
     from dpergm.contracts.network import Network
     from dpergm.contracts.nodes import NodeList
 
@@ -97,6 +100,30 @@ def load_network(path: Any, reading: dict[str, Any]) -> "Network":
     from dpergm.api.network_files import read_network
 
     return read_network(path, **reading)
+
+
+def load_network_or_release(
+    path: str, reading: dict[str, Any]
+) -> tuple["Network", "Release | None"]:
+    """The network in a file; and the release that holds it, if the file is one."""
+    if not is_release(path):
+        return load_network(path, reading), None
+    from dpergm.api.release import load_release
+
+    if reading:
+        raise DpergmError(
+            f"{path} is a release, which describes itself. Drop the options that say how to read a network."
+        )
+    release = load_release(path)
+    return release.network, release
+
+
+def is_release(path: str) -> bool:
+    """Releases are zip files. So are workbooks, which are told by their name."""
+    suffix = Path(path).suffix.lower()
+    return suffix == ".zip" or (
+        suffix != ".xlsx" and Path(path).is_file() and zipfile.is_zipfile(path)
+    )
 
 
 def load_nodes(reading: dict[str, Any]) -> "NodeList":

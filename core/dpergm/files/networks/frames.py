@@ -7,6 +7,7 @@ import numpy as np
 from dpergm.contracts.attribute import Attribute
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
+from dpergm.files.networks.graphs import INFERRED
 from dpergm.files.networks.listing import Listing
 from dpergm.files.networks.matrices import Matrix, matrix_listing
 from dpergm.files.networks.node_lists import find_column, usual_id_column
@@ -84,4 +85,4 @@ def frame_nodes(frame: Any, how: Reading) -> NodeList:
         if columns[key].dtype.name == "category":
             order = object_attributes([(key, columns[key].cat.categories)])
             attributes[key] = Attribute(attribute.values, order[key].values if order else None)
-    return NodeList(ids.tolist(), attributes)
+    return NodeList(ids.tolist(), attributes, inferred=bool(frame.attrs.get(INFERRED)))

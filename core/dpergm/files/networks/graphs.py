@@ -14,17 +14,20 @@ from dpergm.files.networks.reading import Reading, notice
 from dpergm.files.networks.values import object_attributes
 
 # Attributes of the graph itself, which carry what a Network knows and a graph has no place for.
-_MODES, _INFERRED = "mode_attribute", "nodes_inferred"
+MODES, INFERRED = "mode_attribute", "nodes_inferred"
 
 
-def graph_facts(network: Network) -> dict[str, Any]:
-    nodes = network.node_list
+def warn_of_unobserved(network: Network) -> None:
     if len(network.unobserved):
         notice(
             f"The {len(network.unobserved):,} unobserved dyads become dyads without a tie. "
             "A tie list, a matrix or a frame keeps them."
         )
-    facts = {_MODES: nodes.bipartite, _INFERRED: nodes.inferred}
+
+
+def graph_facts(network: Network) -> dict[str, Any]:
+    warn_of_unobserved(network)
+    facts = {MODES: network.node_list.bipartite, INFERRED: network.node_list.inferred}
     return {key: value for key, value in facts.items() if value}
 
 
@@ -36,9 +39,11 @@ def networkx_listing(graph: Any, how: Reading, name: str = "The graph") -> Listi
     names = sorted({key for facts in (defaults, *data) for key in facts}, key=str)
     columns = ((key, [facts.get(key, defaults.get(key)) for facts in data]) for key in names)
     position = {node: at for at, node in enumerate(ids)}
-    edges = list(graph.edges(data="weight"))
+    edges = list(graph.edges(data=True))
     ends = [(position[tail], position[head]) for tail, head, _ in edges]
-    weights = [weight for _, _, weight in edges]
+    weights = [
+        facts.get("weight", facts.get("Weight", facts.get("value"))) for _, _, facts in edges
+    ]
     attributes = object_attributes(columns)
     return graph_listing(
         name, ids, attributes, ends, weights, graph.is_directed(), graph.graph, how
@@ -78,7 +83,7 @@ def graph_listing(
     if None in ids:
         raise DpergmError(f"{name} has a node without a name. Give every node one.")
     pairs = np.array(ends, dtype=np.int64).reshape(-1, 2)
-    modes = facts.get(_MODES)
+    modes = facts.get(MODES)
     return Listing(
         name,
         ids,
@@ -88,7 +93,7 @@ def graph_listing(
         attributes=attributes,
         directed=directed,
         bipartite=modes if isinstance(modes, str) and modes in attributes else None,
-        inferred=bool(facts.get(_INFERRED)),
+        inferred=bool(facts.get(INFERRED)),
     )
 
 

@@ -99,7 +99,7 @@ def _by_position(
     first, second = ([nodes.ids[at] for at in np.flatnonzero(modes == mode)] for mode in (0, 1))
     if shape != (len(first), len(second)):
         raise DpergmError(
-            f"{matrix.name} is {height:,} × {width:,}, but the node list calls for {len(first):,} × "
+            f"{matrix.name} is {height:,} × {width:,}, but the nodes call for {len(first):,} × "
             f"{len(second) or len(first):,}. Give one row per node, in its order. {_IF_TIES}"
         )
     return first, second

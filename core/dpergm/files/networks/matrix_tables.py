@@ -1,5 +1,10 @@
 """Tells a matrix from a tie list in a table, and finds its labels."""
 
+from collections.abc import Sequence
+
+import attrs
+
+from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
 from dpergm.files.networks.matrices import Matrix
@@ -8,129 +13,144 @@ from dpergm.files.networks.tables import TOP, Row, Table, counts_rows, filled
 from dpergm.files.networks.tie_lists import named_header
 from dpergm.files.networks.values import NUMERIC_GAPS, is_number, is_value
 
-_BINARY = NUMERIC_GAPS | {"0", "1", "0.0", "1.0", "0,0", "1,0", "TRUE", "FALSE", "True", "False"}
+_NO_ENTRY = ("", "-", "x", "X")  # what people put on the diagonal
+_BINARY = NUMERIC_GAPS | {"-", "TRUE", "FALSE", "True", "False"}
+
+
+@attrs.frozen
+class _Grid:
+    """A table seen as a matrix. The rows of `body` start with their labels, if there are any."""
+
+    body: Table
+    rows: Sequence[str] = ()
+    columns: Sequence[str] = ()
+
+    @property
+    def width(self) -> int:
+        return len(self.columns) or self.body.width
+
+    def entries(self, at: int) -> Row:
+        return self.body.rows[at][bool(self.rows) :]
+
+    def is_binary(self) -> bool:
+        rows = map(self.entries, range(len(self.body.rows)))
+        return all(cell in _BINARY or _equals(cell, 0, 1) for row in rows for cell in set(row))
+
+    def has_zero_diagonal(self) -> bool:
+        cells = (self.entries(at)[at : at + 1] for at in range(len(self.body.rows)))
+        return all(_equals(cell[0], 0) for cell in cells if cell and is_number(cell[0]))
+
+
+def _equals(cell: str, *numbers: int) -> bool:
+    return is_number(cell) and float(cell.replace(",", ".")) in numbers
 
 
 def read_matrix(table: Table, nodes: NodeList | None, how: Reading) -> Matrix | None:
     """The matrix in a table, or None if the table is a tie list."""
-    if how.layout == "ties" or how.columns:
+    if how.layout == "ties" or how.columns or not table.rows:
         return None
-    if how.layout is None and (not table.rows or _names_ends(table, how)):
+    named, table = named_header(table, how) is not None, _without_title(table)
+    if how.layout is None and named and not _mirrored(table):
         return None
-    if not table.rows:
-        raise DpergmError(f"{table.name} is empty. A matrix has one row per node.")
-    table = _without_title(table)
-    rows, columns, body = _labels(table, nodes, how)
-    if how.layout is None and not _is_matrix(body, rows, columns, nodes):
+    grid = _grid(table, nodes, how)
+    if how.layout is None and not _mirrored(table) and not _is_matrix(grid, nodes, how):
         return None
-    width = len(columns) if columns else body.width - bool(rows)
-    if rows is None and columns and len(body.rows) == width:
-        rows = list(columns)
-    elif (rows is None) != (columns is None):
-        raise DpergmError(f"{table.name} has labels on one side only. Label rows and columns.")
-    elif rows and columns and not how.bipartite and _renamed_by_r(rows, columns):
-        columns = tuple(rows)
-    skip = int(rows is not None and rows == body.column(0) and body.width > width)
-    return Matrix(table.name, _values(body, skip, width, rows, columns), rows, columns, body.place)
+    if "" in grid.rows or "" in grid.columns:
+        raise DpergmError(f"{table.name} has a row or a column without a label. Label each one.")
+    values = _values(grid)
+    if grid.columns and not grid.rows and len(values) != grid.width:
+        raise DpergmError(f"{table.name} labels its columns only. Label the rows too.")
+    rows, columns = grid.rows or grid.columns or None, grid.columns or None
+    return Matrix(table.name, values, rows, columns, grid.body.place)
 
 
-def _names_ends(table: Table, how: Reading) -> bool:
-    at = named_header(table, how)
-    return at is not None and not _mirrored(table.below(at))
+def _without_title(table: Table) -> Table:
+    for at, row in enumerate(table.rows[: min(TOP, len(table.rows) - 1)]):
+        if filled(row) >= max(2, len(table.rows[-1]) - 1) or not row[0] or all(map(is_value, row)):
+            return table.below(at)
+    return table
 
 
 def _mirrored(table: Table) -> bool:
     """Whether the first row, past the corner, names the same nodes as the first column."""
     first, count = table.rows[0], len(table.rows) - 1
-    if count < 2 or len(first) - count not in (0, 1):
-        return False
-    return set(first[-count:]) == set(table.column(0)[1:]) and len(set(first[-count:])) == count
+    if len(first) == count:
+        cornered = count > 1 and len(table.rows[1]) == count + 1  # R leaves the corner out
+    else:
+        cornered = len(first) == count + 1 and not is_number(first[0]) and count > bool(first[0])
+    labels = set(first[-count:]) if cornered else set()
+    return cornered and len(labels) == count and labels == set(table.column(0)[1:])
 
 
-def _renamed_by_r(rows: list[str], columns: Row) -> bool:
-    """R calls unnamed columns V1, V2, ..., and puts an X before a name that is a number."""
-    return any([prefix + row for row in rows] == list(columns) for prefix in "VX")
-
-
-def _without_title(table: Table) -> Table:
-    for at, row in enumerate(table.rows[: min(TOP, len(table.rows) - 1)]):
-        if filled(row) >= max(2, len(table.rows[-1]) - 1) or all(map(is_value, row)) or not row[0]:
-            return table.below(at)
-    return table
-
-
-def _labels(
-    table: Table, nodes: NodeList | None, how: Reading
-) -> tuple[list[str] | None, Row | None, Table]:
+def _grid(table: Table, nodes: NodeList | None, how: Reading) -> _Grid:
     first, rest = table.rows[0], table.below(1)
-    square = len(rest.rows) == len(first) == rest.width
-    short = len(first) == rest.width - 1 and first[0] != ""
-    labelled = how.header
-    if labelled is None:
-        numbered = len(first) > 3 and len(set(first)) == len(first) and (square or _mirrored(table))
-        blank_corner = not first[0] and len(set(first)) == len(first) and not set(first) <= _BINARY
-        blank_corner = blank_corner or (not first[0] and _mirrored(table))
-        labelled = (
-            not all(map(is_value, first))
-            or numbered
-            or blank_corner
-            or (short and _mirrored(table))
-        )
-    if not labelled or not rest.rows:
-        return None, None, table
-    if square and first[0] and all(map(is_value, rest.column(0))):
-        return None, first, rest
-    return rest.column(0), first if short else first[1:], rest
-
-
-def _is_matrix(
-    body: Table, rows: list[str] | None, columns: Row | None, nodes: NodeList | None
-) -> bool:
-    height, width = len(body.rows), body.width - (rows is not None)
-    if width < 2 and not (rows and columns and not body.rows[0][0] == "" and rows == list(columns)):
-        return False
-    if rows and columns and (set(rows) == set(columns) or _renamed_by_r(rows, columns)):
-        return (
-            len(rows) > 2
-            or all(is_value(cell) for row in body.rows for cell in row[1:])
-            and (set(rows) == set(columns) or _zero_diagonal(body, 1))
-        )
-    if width == 2 and rows is None and height > 2 and body.rows[0][0] not in _BINARY:
-        return False  # the usual tie list, told without a look at every cell
-    cells = {cell for row in body.rows for cell in row[rows is not None :]}
-    if not all(map(is_value, cells)):
-        return width > 3 and abs(height - width) < 2
-    if rows and columns:
-        distinct = len(set(rows)) == height
-        known = nodes is not None and set(columns) <= nodes.position.keys()
-        return distinct and (known or cells <= _BINARY or width > 2 + counts_rows(rows))
-    if cells <= _BINARY and height > 1 and not (columns and width == 2):
-        return True
-    if height != width or (width < 4 and not _zero_diagonal(body, 0)):
-        return False
-    if width > 3 and _zero_diagonal(body, 0):
-        return True
-    raise DpergmError(
-        f"{body.name} may be a {height} × {width} matrix or a list of {height} ties. "
-        "Pass layout='matrix' or layout='ties' (--layout)."
+    if not rest.rows or not (_has_labels(table, nodes) if how.header is None else how.header):
+        return _Grid(table)
+    rows = rest.column(0)
+    if first[0] and len(first) == len(rows) == rest.width and all(map(is_value, set(rows))):
+        return _Grid(rest, (), first)
+    columns = first if first[0] and len(first) == rest.width - 1 else first[1:]
+    # R calls unnamed columns V1, V2, ..., and puts an X before a name that is a number.
+    renamed = len(rows) == len(columns) and any(
+        all(column in (row, prefix + row) for row, column in zip(rows, columns, strict=True))
+        for prefix in "VX"
     )
+    return _Grid(rest, rows, rows if renamed and not how.bipartite else columns)
 
 
-def _zero_diagonal(body: Table, skip: int) -> bool:
-    cells = (cell for at, row in enumerate(body.rows) for cell in row[at + skip : at + skip + 1])
-    return all(not is_number(cell) or float(cell.replace(",", ".")) == 0 for cell in cells)
+def _has_labels(table: Table, nodes: NodeList | None) -> bool:
+    first = table.rows[0]
+    if not all(is_value(cell) or cell == "-" for cell in first):
+        return True
+    if first[0]:
+        numbered = len(table.rows) - 1 == len(first) > 2 and counts_rows(first)
+        return numbered or _mirrored(table)
+    if len(set(first)) < len(first):
+        return False
+    blank_diagonal = not any("".join(row[at : at + 1]) for at, row in enumerate(table.rows))
+    if not blank_diagonal or (len(first) > 3 and counts_rows(first[1:])):
+        return True
+    if nodes is not None and _mirrored(table):
+        return len(nodes) != len(first)
+    if _mirrored(table):
+        raise DpergmError(
+            f"{table.place(0)} may hold labels or values. Pass header=True (--header) for labels, "
+            "or header=False (--no-header)."
+        )
+    return False
 
 
-def _values(
-    body: Table, skip: int, width: int, rows: list[str] | None, columns: Row | None
-) -> object:
-    if "" in (rows or ()) or "" in (columns or ()):
-        raise DpergmError(f"{body.name} has a row or column without a label. Label each one.")
-    own = {node: at for at, node in enumerate(columns or ())}
+def _is_matrix(grid: _Grid, nodes: NodeList | None, how: Reading) -> bool:
+    height, width = len(grid.body.rows), grid.width
+    if grid.rows:
+        if len(set(grid.rows)) < height and height != width:
+            return False
+        if width < 2:
+            return bool(how.bipartite) and grid.columns[0] in (nodes.position if nodes else ())
+        known = nodes is not None and set(grid.columns) <= nodes.position.keys()
+        wide = width > 2 + counts_rows(grid.rows) and all(map(is_value, grid.entries(0)))
+        return known or wide or grid.is_binary()
+    if height < 2 or width < 2 or not all(map(is_value, grid.entries(0)[1:])):
+        return False
+    if grid.is_binary() and (width > 2 or not grid.columns):
+        return True
+    if width > 3 and height == width and grid.has_zero_diagonal():
+        return True
+    if height == width and (width > 3 or grid.has_zero_diagonal()):
+        raise DpergmError(
+            f"{grid.body.name} may be a {height} × {width} matrix or a list of {height} ties. "
+            "Pass layout='matrix' or layout='ties' (--layout)."
+        )
+    return False
+
+
+def _values(grid: _Grid) -> Floats:
+    body, width = grid.body, grid.width
+    own = {node: at for at, node in enumerate(grid.columns)}
     cells: list[str] = []
-    for at, row in enumerate(body.rows):
-        diagonal = own.get(rows[at]) if rows else at if len(body.rows) == width else None
-        entries = list(row[skip:])
+    for at in range(len(body.rows)):
+        diagonal = own.get(grid.rows[at]) if grid.rows else at if len(body.rows) == width else None
+        entries = list(grid.entries(at))
         if diagonal == len(entries) == width - 1:
             entries.append("")
         if len(entries) != width:
@@ -138,7 +158,7 @@ def _values(
                 f"{body.place(at)} has {len(entries):,} entries where the matrix has {width:,} "
                 "columns. Fill every cell: 0 for no tie, NA for an unobserved dyad."
             )
-        if diagonal is not None and entries[diagonal] in ("", "-", "x", "X"):
+        if diagonal is not None and entries[diagonal] in _NO_ENTRY:
             entries[diagonal] = "0"
         cells += entries
     return body.values(cells, width).reshape(len(body.rows), width)

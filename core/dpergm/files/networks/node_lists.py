@@ -55,7 +55,7 @@ def read_nodes(path: Path, how: Reading) -> NodeList:
         if name:
             where = f"{table.name}, column {name!r}"
             attributes[name] = parse_attribute(body.column(column), body.delimiter, where)
-    return NodeList(ids, attributes, bipartite=None)
+    return NodeList(ids, attributes)
 
 
 def _header(table: Table, how: Reading) -> tuple[Row, Table]:
@@ -66,11 +66,9 @@ def _header(table: Table, how: Reading) -> tuple[Row, Table]:
         else:
             named = plain_name(how.id_column) in map(plain_name, row)
         # Under a full row, "name" or "node" is more likely a value than a header.
-        if named and (at == 0 or filled(row) > 1 or width == 1):
-            if all(filled(above) < filled(row) for above in top[:at]) or "id" in map(
-                str.lower, row
-            ):
-                return table.split_header(at)
+        titled = all(filled(above) < filled(row) for above in top[:at])
+        if named and (titled or (filled(row) == width > 1 and "id" in map(str.lower, row))):
+            return table.split_header(at)
     first = top[0][0]
     if how.header is False or (how.header is None and is_number(first)):
         return ("id", *(f"V{k}" for k in range(2, width + 1))), table

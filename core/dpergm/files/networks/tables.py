@@ -167,8 +167,8 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str
     except (csv.Error, ValueError):
         pass
     raise DpergmError(
-        f"{name}, line {line}: a quote is not closed, or a cell is over "
-        f"{csv.field_size_limit():,} characters long. Write a quote inside a cell as two."
+        f"{name}, line {line}: a quote is not closed, a quoted cell holds whole rows, or a cell is "
+        f"over {csv.field_size_limit():,} characters long. Check the quotes from here on."
     )
 
 

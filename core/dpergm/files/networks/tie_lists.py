@@ -127,9 +127,14 @@ def read_ties(table: Table, nodes: NodeList | None, how: Reading, *, valued: boo
     picked = pick_columns(table.name, header, numeric, how)
     tails, heads, *third = (body.column(at) for at in picked)
     if blanks := [end.index("") for end in (tails, heads) if "" in end]:
+        title = body is table and min(blanks) == 0
         raise DpergmError(
-            f"{body.place(min(blanks))}: one end of the tie is blank. Fill it in or remove the "
-            "row; a node without ties belongs in the node list."
+            f"{body.place(min(blanks))}: one end of the tie is blank. Fill it in or drop the row; "
+            + (
+                "a title needs the header from,to under it."
+                if title
+                else "an isolate belongs in the node list."
+            )
         )
     if nodes is None and body is not table and header[picked[0]] in tails and header in body.rows:
         raise DpergmError(f"{body.place(body.rows.index(header))} repeats the header. Remove it.")

@@ -91,7 +91,7 @@ def _scalar(value: Any) -> Any:
         value = float(value)
     # pandas' NA is recognised by name, so that a graph can be read without importing pandas.
     missing = type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value))
-    return None if missing else value
+    return None if missing or (isinstance(value, str) and not value) else value
 
 
 def folded(value: object) -> str:
