@@ -16,7 +16,7 @@ from dpergm.contracts.target import Target
 from dpergm.contracts.term import AsIs, term
 from dpergm.model.formula import as_model
 from dpergm.privacy.dyadwise import DyadwiseMechanism
-from dpergm.privacy.rounding import exp_down, flip_for, log_up, round_up
+from dpergm.privacy.rounding import exp_down, flip_for, log_up, round_down, round_up
 
 __all__ = [
     "IN",
@@ -53,6 +53,7 @@ __all__ = [
     "hookimpl",
     "label",
     "log_up",
+    "round_down",
     "round_up",
     "sampler",
     "term",

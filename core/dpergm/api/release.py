@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from types import MappingProxyType
 from typing import Any, Literal
 
+from dpergm.api.convert import as_network
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
@@ -16,10 +17,6 @@ from dpergm.privacy.outcome import Outcome
 from dpergm.privacy.public import public_part
 from dpergm.privacy.rounding import shown
 from dpergm.privacy.statement import statement
-
-
-def as_network(x):
-    return x
 
 
 class Release:

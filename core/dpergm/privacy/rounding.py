@@ -23,6 +23,11 @@ def round_up(value: Fraction) -> float:
     return nearest if Fraction(nearest) >= value else math.nextafter(nearest, math.inf)
 
 
+def round_down(value: Fraction) -> float:
+    """The greatest float that is not above `value`."""
+    return 0.0 - round_up(-value)
+
+
 def log_up(ratio: Fraction) -> float:
     """A float that is not below log(ratio), and as near as can be."""
     if ratio == 1:

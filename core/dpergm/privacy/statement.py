@@ -49,9 +49,7 @@ def _protection(outcome: Outcome, epsilon: float) -> str:
     if outcome.origin == "seeded":
         return "Protected: nothing. Use it for tests and studies, and do not publish it."
     if math.isinf(epsilon):
-        return (
-            "NOT PRIVATE: epsilon is infinite, so some ties or non-ties are revealed."
-        )
+        return "NOT PRIVATE: epsilon is infinite, so some ties or non-ties are revealed."
     factor = shown(math.exp(epsilon)) if epsilon < 700 else f"exp({shown(epsilon)})"
     return (
         "Protected: any one tie (edge differential privacy). Adding or removing a tie changes the "

@@ -20,6 +20,7 @@ from dpergm.plugin import (
     DyadwiseMechanism,
     NodeList,
     exp_down,
+    round_down,
     round_up,
 )
 from dpergm_plugins.mechanisms.parameters import (
@@ -102,7 +103,7 @@ class RandomizedResponse(DyadwiseMechanism):
             return 0.0, 1.0
         t = exp_down(epsilon)
         low, high = max(1 - t * keep, (1 - keep) / t), min(1 - keep / t, t * (1 - keep))
-        least, greatest = round_up(low), abs(round_up(-high))
+        least, greatest = round_up(low), round_down(high)
         if least > greatest:
             raise DpergmError(
                 f"Only q = 1 - {p} meets ε = {epsilon}, and no float is exactly that."
