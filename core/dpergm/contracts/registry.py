@@ -1,10 +1,11 @@
 """The registry of terms, mechanisms and samplers, filled from entry points."""
 
-import difflib
+import contextlib
 import functools
+import itertools
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -16,6 +17,8 @@ from dpergm.contracts.errors import PluginError
 GROUP = "dpergm"
 ALLOW_LIST = "DPERGM_PLUGINS"
 KINDS = ("term", "mechanism", "sampler")
+_NOT_ALLOWED = f"not named in {ALLOW_LIST}"
+_NEEDS_DPERGM = re.compile(r"dpergm\s*(?:\[.*\])?[\s(]*([<>=!~][^;)]*)\)?", re.IGNORECASE)
 
 hookimpl = pluggy.HookimplMarker(GROUP)
 _hookspec = pluggy.HookspecMarker(GROUP)
@@ -57,16 +60,33 @@ class Entry:
 
 @attrs.frozen
 class Plugin:
-    """An entry point, and why it was not loaded if it was not."""
+    """An entry point, and why it was not loaded. `name` is empty for a whole distribution."""
 
     name: str
     provider: str
     version: str
     failure: str | None = None
 
+    @property
+    def broken(self) -> bool:
+        return self.failure not in (None, _NOT_ALLOWED)
 
-def _provider_name(distribution: str) -> str:
+
+def provider_name(distribution: str) -> str:
+    """A distribution's name, as it is written before `::` in a formula."""
     return re.sub(r"[-_.]+", "_", distribution.strip()).lower()
+
+
+def _check_requirement(requirements: Iterable[str]) -> None:
+    """pip only warns when an upgrade of dpergm leaves a plugin's range behind."""
+    for match in filter(None, map(_NEEDS_DPERGM.fullmatch, requirements)):
+        from packaging.specifiers import SpecifierSet
+
+        installed = importlib_metadata.version("dpergm")
+        if not SpecifierSet(match[1]).contains(installed, prereleases=True):
+            raise PluginError(
+                f"it needs {match[0]}, and this is dpergm {installed}. Upgrade one of the two."
+            )
 
 
 def _entry(component: Any, provider: str, version: str) -> Entry:
@@ -100,36 +120,58 @@ class Registry:
         same = (new.kind, new.name, new.provider)
         self.entries = [e for e in self.entries if (e.kind, e.name, e.provider) != same] + [new]
 
-    def load(self, points: Iterable[importlib_metadata.EntryPoint]) -> None:
-        """Load entry points one by one, so that a broken one stops no other."""
-        allowed = os.environ.get(ALLOW_LIST)
-        for point in points:
-            provider = _provider_name(point.dist.name) if point.dist else point.name
-            version = point.dist.version if point.dist else ""
-            failure = None
-            if allowed is not None and provider not in map(_provider_name, allowed.split(",")):
-                failure = f"not named in {ALLOW_LIST}"
-            else:
-                try:
-                    self._load_one(point, provider, version)
-                except (Exception, SystemExit) as error:
-                    failure = f"{type(error).__name__}: {error}"
-            self.plugins.append(Plugin(point.name, provider, version, failure))
+    def load(self, distributions: Iterable[Any]) -> None:
+        """Load these distributions' plugins one by one, so that a broken one stops no other.
 
-    def _load_one(self, point: importlib_metadata.EntryPoint, provider: str, version: str) -> None:
+        Of two distributions with one name the first is taken, as `import` takes it.
+        """
+        for distribution in distributions:
+            with self._guard(Plugin("", "unreadable", "")):
+                if f"[{GROUP}]" in (distribution.read_text("entry_points.txt") or ""):
+                    self._load_one(distribution)
+
+    def _load_one(self, distribution: importlib_metadata.Distribution) -> None:
+        about, allowed = distribution.metadata, os.environ.get(ALLOW_LIST)
+        whole = Plugin("", provider_name(about["Name"]), about["Version"])
+        if any(plugin.provider == whole.provider for plugin in self.plugins):
+            return
+        with self._guard(whole):
+            if allowed is not None and whole.provider not in map(provider_name, allowed.split(",")):
+                raise PluginError(_NOT_ALLOWED)
+            _check_requirement(about.get_all("Requires-Dist") or ())
+            for point in distribution.entry_points.select(group=GROUP):
+                with self._guard(plugin := attrs.evolve(whole, name=point.name)):
+                    self._add_plugin(point.load(), plugin)
+
+    @contextlib.contextmanager
+    def _guard(self, plugin: Plugin) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            kind = "" if isinstance(error, PluginError) else f"{type(error).__name__}: "
+            self.plugins.append(attrs.evolve(plugin, failure=f"{kind}{error}"))
+
+    def _add_plugin(self, module: object, plugin: Plugin) -> None:
+        """All of its components, or none."""
         manager = pluggy.PluginManager(GROUP)
         manager.add_hookspecs(_Hooks)
-        manager.register(point.load())
+        manager.register(module)
         manager.check_pending()
+        if not manager.get_hookcallers(module):
+            raise PluginError("it has no hook. Put @hookimpl above, for example, dpergm_terms.")
+        taken = {(e.kind, e.name) for e in self.entries if e.provider == plugin.provider}
         found = []
         for kind in KINDS:
-            for components in getattr(manager.hook, f"dpergm_{kind}s")():
-                for component in components:
-                    if isinstance(component, Elsewhere):
-                        self._elsewhere[kind, component.name] = component.where
-                    else:
-                        found.append(_entry(component, provider, version))
+            for component in itertools.chain(*getattr(manager.hook, f"dpergm_{kind}s")()):
+                if isinstance(component, Elsewhere):
+                    self._elsewhere[kind, component.name] = component.where
+                    continue
+                found.append(entry := _entry(component, plugin.provider, plugin.version))
+                if (entry.kind, entry.name) in taken:
+                    raise PluginError(f"it provides the {entry.kind} {entry.name!r} twice.")
+                taken.add((entry.kind, entry.name))
         self.entries.extend(found)
+        self.plugins.append(plugin)
 
     def of_kind(self, kind: str) -> list[Entry]:
         return sorted((e for e in self.entries if e.kind == kind), key=lambda e: e.name)
@@ -142,7 +184,7 @@ class Registry:
             for entry in self.entries
             if entry.kind == kind
             and bare in (entry.name, *entry.aliases)
-            and (not provider or _provider_name(provider) == entry.provider)
+            and (not provider or provider_name(provider) == entry.provider)
         ]
         if len(matches) == 1:
             return matches[0]
@@ -152,6 +194,8 @@ class Registry:
         raise PluginError(f"There is no {kind} {name!r}. {self._remedy(kind, bare)}")
 
     def _remedy(self, kind: str, name: str) -> str:
+        import difflib
+
         known = [n for entry in self.of_kind(kind) for n in (entry.name, *entry.aliases)]
         if name not in known and (kind, name) in self._elsewhere:
             remedy = self._elsewhere[kind, name]
@@ -168,5 +212,5 @@ class Registry:
 def default_registry() -> Registry:
     """The registry that formulas, release files and the command look names up in."""
     registry = Registry()
-    registry.load(importlib_metadata.entry_points(group=GROUP))
+    registry.load(importlib_metadata.distributions())
     return registry
