@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dpergm.plugin import Elsewhere, hookimpl
+from dpergm.plugin import hookimpl
 from dpergm_plugins.terms import (
     activity,
     covariates,
@@ -15,6 +15,7 @@ from dpergm_plugins.terms import (
     stars,
     triangles,
 )
+from dpergm_plugins.terms._elsewhere import ELSEWHERE
 
 _FAMILIES = (
     activity,
@@ -28,21 +29,9 @@ _FAMILIES = (
     stars,
     triangles,
 )
-_CONTRIB = (
-    "balance",
-    "cycle",
-    "isolatededges",
-    "nearsimmelian",
-    "simmelian",
-    "smalldiff",
-    "threepath",
-    "threetrail",
-    "triadcensus",
-)
-_WHERE = "It is in dpergm-contrib-terms: in a checkout of dpergm, `pip install ./contrib_terms`."
 
 
 @hookimpl
 def dpergm_terms() -> list[Any]:
     bundled = [term for family in _FAMILIES for term in family.TERMS]
-    return [*bundled, *(Elsewhere(name, _WHERE) for name in _CONTRIB)]
+    return [*bundled, *ELSEWHERE]

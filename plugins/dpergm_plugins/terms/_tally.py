@@ -88,7 +88,8 @@ def geometric(
         weight = geometric_sums(-np.expm1(-decay), most)
         return Tally.single(f"{short}.fixed.{label(decay)}", weight)
 
-    start = (decay is not None and number("decay", decay, 0)) or _FIRST_DECAY
+    # A decay of 0 is at the edge of its range, so it cannot be the start.
+    start: Any = [(decay is not None and number("decay", decay, 0)) or _FIRST_DECAY]
     size = max(min(cutoff + 1, most), 1)
     limit(size)
     names, overflow = [f"{counted}#{count}" for count in range(1, size + 1)], None
@@ -99,6 +100,6 @@ def geometric(
             f"as cutoff={min(2 * cutoff, most)}, or fix its decay with fixed=TRUE."
         )
     weights = functools.partial(_curved_weights, size)
-    curve = Curve([name, f"{name}.decay"], weights, [start], lower=0.0, overflow=overflow)
+    curve = Curve([name, f"{name}.decay"], weights, start, lower=0.0, overflow=overflow)
     every = np.arange(most + 1)
     return Tally(names, (every > 0) * 1.0, np.clip(every - 1, 0, size - 1), curve)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.plugin import Data, Network, NodeList, PerDyad, label, term
+from dpergm.plugin import Data, Network, NodeList, PerDyad, term
 from dpergm_plugins.terms._arguments import limit, refuse
 from dpergm_plugins.terms._ends import BOTH, ENDS, FIRST, HEAD, SECOND, TAIL, End, variants
 from dpergm_plugins.terms._levels import BUT_FIRST, Groups, groups, without_base
@@ -51,7 +51,7 @@ nodefactor, nodeifactor, nodeofactor, b1factor, b2factor = _FACTORS = variants(
 def _per_node(end: End, name: str, nodes: NodeList, chosen: Any) -> PerDyad:
     """Statistics are named by id, because a release may list the nodes in another order."""
     members = end.members(nodes)
-    ids = [label(nodes.ids[at]) for at in np.flatnonzero(members)]
+    ids = [str(nodes.ids[at]) for at in np.flatnonzero(members)]
     by = Groups(name, ids, np.where(members, np.cumsum(members) - 1, -1)).only(chosen, "nodes")
     limit(len(by.labels))
     return _activity(end, [name + node for node in by.labels], by.codes)

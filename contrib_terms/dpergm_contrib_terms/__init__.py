@@ -1,0 +1,16 @@
+"""Less common terms for dpergm, with the names and arguments that they have in R's ergm."""
+
+from typing import Any
+
+from dpergm.plugin import hookimpl
+from dpergm_contrib_terms.cycles import cycle
+from dpergm_contrib_terms.isolation import isolatededges
+from dpergm_contrib_terms.similarity import smalldiff
+from dpergm_contrib_terms.trails import threetrail
+from dpergm_contrib_terms.triads import balance, nearsimmelian, simmelian, triadcensus
+
+
+@hookimpl
+def dpergm_terms() -> list[Any]:
+    triads = [balance, nearsimmelian, simmelian, triadcensus]
+    return [cycle, isolatededges, smalldiff, threetrail, *triads]

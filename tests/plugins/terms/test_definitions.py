@@ -1,0 +1,236 @@
+"""Every bundled term against its definition, and against R."""
+
+import math
+from collections import Counter
+
+import pytest
+
+from support import KINDS, needs_shared
+from term_support import (
+    ACTIVE,
+    assert_all_defined,
+    check_definitions,
+    check_reference,
+    reference_entries,
+)
+
+VARIANTS = {"undirected": [""], "directed": ["i", "o"], "bipartite": ["", "b1", "b2"]}
+# The arcs that make k a partner of (u, v).
+PARTNERS = {"OTP": "uk kv", "ITP": "vk ku", "OSP": "uk vk", "ISP": "ku kv", "RTP": "uk ku vk kv"}
+
+
+def geometric(counts, decay=0.7):
+    return sum(n * math.exp(decay) * (1 - (1 - math.exp(-decay)) ** c) for c, n in counts.items())
+
+
+def curved(counts):
+    return [counts[1], counts[2], sum(n for count, n in counts.items() if count > 2)]
+
+
+def members(x, end):
+    return [v for v in range(x.n) if end not in ("b1", "b2") or x.modes[v] == (end == "b2")]
+
+
+def ends(x, end, ties=None):
+    sides = {"": (0, 1), "o": (0,), "b1": (0,), "i": (1,), "b2": (1,)}[end]
+    return [tie[side] for tie in (x.ties if ties is None else ties) for side in sides]
+
+
+def degrees(x, end, level=None, within=False):
+    """How many nodes have each degree."""
+    ties = [(i, j) for i, j in x.ties if not within or x.group[i] == x.group[j]]
+    of = Counter(ends(x, end, ties))
+    return Counter(of[v] for v in members(x, end) if level in (None, x.group[v]))
+
+
+def between(counts, low, high=math.inf):
+    return sum(n for count, n in counts.items() if low <= count < high)
+
+
+def stars(counts, k):
+    return sum(n * math.comb(count, k) for count, n in counts.items())
+
+
+def partners(x, family, type="OTP", end=""):
+    """How many of the family's pairs have each number of partners."""
+    nodes, counts = members(x, end), Counter()
+    for u, v in x.pairs([node for node in x.active if end == "" or node in nodes]):
+        if family == "dsp" or (family == "esp") == ((u, v) in x.arcs):
+            roles = ({"u": u, "v": v, "k": k} for k in x.active)
+            arcs = PARTNERS[type].split()
+            counts[sum(all((at[a], at[b]) in x.arcs for a, b in arcs) for at in roles)] += 1
+    if family != "esp":
+        n_pairs = math.comb(len(nodes), 2) * (1 + x.directed)
+        counts[0] += n_pairs - len(x.ties) * (family == "nsp") - counts.total()
+    return counts
+
+
+def triples(x, cyclic, level=None):
+    return sum(
+        {(i, j), (j, k), (k, i) if cyclic else (i, k)} <= x.arcs
+        and (level is None or x.group[i] == x.group[j] == x.group[k] == level)
+        for i, j, k in x.triples()
+    ) / ((3 if cyclic else 1) if x.directed else 6)
+
+
+def triangles(x, level=None):
+    return triples(x, False, level) + x.directed * triples(x, True, level)
+
+
+def mixing(x, a, b):
+    symmetric = not x.directed and not any(x.modes)
+    return sum((x.group[i], x.group[j]) == (a, b) for i, j in (x.arcs if symmetric else x.ties)) / (
+        1 + (symmetric and a == b)
+    )
+
+
+def reciprocated(x, returned):
+    """One arc of each pair that is mutual, or that is not."""
+    return [(i, j) for i, j in x.ties if ((j, i) in x.arcs) == returned and (i < j or not returned)]
+
+
+def alike(x, ties, level):
+    return sum(x.group[i] == x.group[j] == level for i, j in ties)
+
+
+def distance(x, i, j):
+    if not x.directed:
+        i, j = max(i, j), min(i, j)
+    return (i + j) / 2 if i - j in (1, 3) else 0
+
+
+def gaps(x):
+    return [x.score[i] - x.score[j] for i, j in x.ties]
+
+
+def two_paths(x):
+    return sum({(i, k), (k, j)} <= x.arcs for i, k, j in x.triples()) / (2 - x.directed)
+
+
+ANY = {
+    "edges": lambda x: len(x.ties),
+    "density": lambda x: len(x.arcs) / (2 * sum(x.modes) * (x.n - sum(x.modes)) or x.n * (x.n - 1)),
+    "meandeg": lambda x: len(x.arcs) / x.n,
+    "isolates": lambda x: x.n - len(set(ends(x, ""))),
+    "twopath": two_paths,
+    'nodematch("group")': lambda x: sum(x.group[i] == x.group[j] for i, j in x.ties),
+    'nodematch("group", TRUE, levels=2:1)': lambda x: [alike(x, x.ties, g) for g in "ba"],
+    'nodematch(c("group", "rank"))': lambda x: sum(
+        (x.group[i], x.rank[i]) == (x.group[j], x.rank[j]) for i, j in x.ties
+    ),
+    'nodemix("group", levels2=c("b.b", "a.b"))': lambda x: [mixing(x, a, "b") for a in "ba"],
+    'absdiff("score", 1.5)': lambda x: sum(abs(gap) ** 1.5 for gap in gaps(x)),
+    'edgecov("distance")': lambda x: sum(distance(x, *tie) for tie in x.ties),
+    "gwdsp(0.7, TRUE)": lambda x: geometric(partners(x, "dsp")),
+}
+ORDERED = {
+    'diff("score")': lambda x: sum(gaps(x)),
+    'diff("score", 3, "h-t")': lambda x: sum((-gap) ** 3 for gap in gaps(x)),
+    'diff("score", 0)': lambda x: sum((gap > 0) - (gap < 0) for gap in gaps(x)),
+    'diff("score", sign.action="posonly")': lambda x: sum(max(gap, 0) for gap in gaps(x)),
+    'diff("score", 2, sign.action="negonly")': lambda x: sum(min(g, 0) ** 2 for g in gaps(x)),
+}
+ONE_MODE = {
+    "triangle": triangles,
+    'triangle("group")': lambda x: sum(triangles(x, level) for level in "abc"),
+    'triangle("group", TRUE, -3)': lambda x: [triangles(x, level) for level in "ab"],
+    "transitiveties": lambda x: between(partners(x, "esp"), 1),
+    "cyclicalties": lambda x: between(partners(x, "esp", "ITP"), 1),
+}
+DIRECTED = {
+    "mutual": lambda x: len(reciprocated(x, True)),
+    'mutual("group", diff=TRUE)': lambda x: [alike(x, reciprocated(x, True), g) for g in "abc"],
+    'mutual(by="group")': lambda x: [
+        sum(x.group[v] == g for v in ends(x, "", reciprocated(x, True))) for g in "abc"
+    ],
+    "asymmetric": lambda x: len(reciprocated(x, False)),
+    'asymmetric("group", levels=1)': lambda x: alike(x, reciprocated(x, False), "a"),
+    "ttriple": lambda x: triples(x, False),
+    "ctriple": lambda x: triples(x, True),
+    'ttriple("group", TRUE)': lambda x: [triples(x, False, level) for level in "abc"],
+    'ctriple("group", TRUE)': lambda x: [triples(x, True, level) for level in "abc"],
+}
+UNDIRECTED_OR_BIPARTITE = {
+    "altkstar(3, TRUE)": lambda x: sum(
+        stars(degrees(x, ""), k) / (-3) ** (k - 2) for k in range(2, 9)
+    ),
+}
+
+
+def by_attribute(end):
+    stem = end if end.startswith("b") else f"node{end}"
+    return {
+        f'{stem}factor("group", levels=2:1)': lambda x: [
+            sum(x.group[v] == level for v in ends(x, end)) for level in "ba"
+        ],
+        f'{stem}cov(c("score", "rank"))': lambda x: [
+            sum(column[v] for v in ends(x, end)) for column in (x.score, x.rank)
+        ],
+    }
+
+
+def by_degree(end):
+    each = {"i": "receiver", "o": "sender"}.get(end, f"{end}sociality")
+    some = {
+        f"{each}(nodes=1:2)": lambda x: [ends(x, end).count(v) for v in members(x, end)[:2]],
+        f"{end}degree(c(3, 0, 1))": lambda x: [degrees(x, end)[d] for d in (3, 0, 1)],
+        f"{end}degree(2)": lambda x: degrees(x, end)[2],
+        f'{end}degree(0:1, "group", levels=1:2)': lambda x: [
+            degrees(x, end, level)[d] for level in "ab" for d in (0, 1)
+        ],
+        f"{end}degrange(0:2, 4)": lambda x: [between(degrees(x, end), d, 4) for d in range(3)],
+        f'{end}degrange(1, by="group", homophily=TRUE)': lambda x: between(
+            degrees(x, end, within=True), 1
+        ),
+        f"{end or 'k'}star(1:4)": lambda x: [stars(degrees(x, end), k) for k in range(1, 5)],
+        f'{end or "k"}star(2, "group")': lambda x: stars(degrees(x, end, within=True), 2),
+        f"gw{end}degree(0.7, TRUE)": lambda x: geometric(degrees(x, end)),
+        f'gw{end}degree(0.7, TRUE, "group", levels=2)': lambda x: geometric(degrees(x, end, "b")),
+        f"gw{end}degree(cutoff=2)": lambda x: curved(degrees(x, end)),
+    }
+    if end not in ("i", "o"):
+        some[f"{end}concurrent"] = lambda x: between(degrees(x, end), 2)
+    if end not in ("b1", "b2"):
+        some[f"{end}degree1.5"] = lambda x: sum(n * d**1.5 for d, n in degrees(x, end).items())
+    return some
+
+
+def by_partners(family, type="OTP", end=""):
+    more = "" if end else f', type="{type}"'
+    return {
+        f"{end}{family}(0:3{more})": lambda x: list(
+            map(partners(x, family, type, end).__getitem__, range(4))
+        ),
+        f"gw{end}{family}(0.7, TRUE{more})": lambda x: geometric(partners(x, family, type, end)),
+        f"gw{end}{family}(cutoff=2{more})": lambda x: curved(partners(x, family, type, end)),
+    }
+
+
+def definitions(kind):
+    found = ANY | by_attribute("")
+    for end in VARIANTS[kind]:
+        found |= by_attribute(end) | by_degree(end)
+    if kind == "bipartite":
+        found |= by_partners("dsp", end="b1") | by_partners("dsp", end="b2")
+    else:
+        found |= ONE_MODE
+        for type in PARTNERS if kind == "directed" else ["OTP"]:
+            found |= by_partners("esp", type) | by_partners("dsp", type) | by_partners("nsp", type)
+    found |= DIRECTED if kind == "directed" else UNDIRECTED_OR_BIPARTITE
+    return found if kind == "undirected" else found | ORDERED
+
+
+@pytest.mark.parametrize("n", ACTIVE)
+@pytest.mark.parametrize("kind", KINDS)
+def test_changes_add_up_to_the_definitions(kind, n):
+    check_definitions(definitions(kind), kind, n)
+
+
+def test_every_term_has_a_definition():
+    assert_all_defined("dpergm", definitions)
+
+
+@needs_shared
+@pytest.mark.parametrize("entry", reference_entries(contrib=False))
+def test_names_and_values_are_ergms(entry):
+    check_reference(entry)
