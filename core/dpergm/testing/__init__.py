@@ -1,0 +1,11 @@
+"""The conformance kit: checks that a term, a mechanism or a sampler keeps its contract.
+
+Each check returns nothing, or raises a `PluginError` that names the fault and the remedy.
+"""
+
+from dpergm.testing.components import check, parametrize
+from dpergm.testing.mechanisms import check_mechanism
+from dpergm.testing.samplers import check_sampler
+from dpergm.testing.terms import check_term
+
+__all__ = ["check", "check_mechanism", "check_sampler", "check_term", "parametrize"]

@@ -1,0 +1,34 @@
+"""Reports an exception in a plugin's code as the plugin's fault."""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from dpergm.contracts.errors import DpergmError, PluginError
+
+_NOT_THE_PLUGIN = (Path(__file__).parent.parent, Path(np.__file__).parent)
+
+
+@contextlib.contextmanager
+def blaming(subject: str) -> Iterator[None]:
+    """Every failure within becomes a `PluginError` that begins with `subject`."""
+    try:
+        yield
+    except DpergmError as error:
+        raise PluginError(f"{subject}: {error}") from error.__cause__
+    except Exception as error:
+        raise PluginError(
+            f"{subject}: {type(error).__name__}{_place(error)}: {str(error).rstrip('.')}. Mend "
+            "that first: compiled code checks less, and might go on with a wrong number."
+        ) from error
+
+
+def _place(error: Exception) -> str:
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        theirs = not any(Path(frame.filename).is_relative_to(root) for root in _NOT_THE_PLUGIN)
+        if theirs and frame.filename != contextlib.__file__:
+            return f" at {frame.filename}, line {frame.lineno} (`{frame.line}`)"
+    return ""
