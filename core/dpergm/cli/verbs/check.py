@@ -1,0 +1,59 @@
+"""`dpergm check`."""
+
+from typing import Any
+
+import click
+
+from dpergm.cli.output import json_option, show
+from dpergm.contracts.errors import PluginError
+
+
+@click.command("check")
+@click.argument("names", nargs=-1)
+@json_option
+def command(names: tuple[str, ...], as_json: bool) -> None:
+    """Check that terms, mechanisms and samplers keep their contracts.
+
+    Each of NAMES is a component or a distribution. Without any, everything is checked.
+    The exit code is 1 if anything fails.
+    """
+    from dpergm.testing import check
+    from dpergm.testing.components import provided_by
+
+    entries = [entry for name in names for entry in _named(name)] if names else provided_by(None)
+    results = []
+    for entry in entries:
+        fault = None
+        try:
+            check(entry.component)
+        except PluginError as error:
+            fault = str(error)
+        click.echo(f"{'FAILED' if fault else 'passed'} {entry.kind} {entry.name}", err=True)
+        results.append(
+            {"kind": entry.kind, "name": entry.name, "provider": entry.provider, "fault": fault}
+        )
+    faults = [result["fault"] for result in results if result["fault"]]
+    total = f"{len(results) - len(faults)} passed, {len(faults)} failed."
+    show("\n\n".join([*faults, total]), results, as_json)
+    if faults:
+        raise SystemExit(1)
+
+
+def _named(name: str) -> list[Any]:
+    from dpergm.contracts.registry import default_registry, provider_name
+    from dpergm.testing.components import provided_by
+
+    components = [
+        entry
+        for entry in default_registry().entries
+        if name in (entry.name, *entry.aliases, f"{entry.provider}::{entry.name}")
+    ]
+    if components:
+        return components
+    if any(plugin.provider == provider_name(name) for plugin in default_registry().plugins):
+        return provided_by(name)
+    failed = sorted({plugin.provider for plugin in default_registry().plugins if plugin.failure})
+    raise PluginError(
+        f"{name!r} is no component or distribution here. `dpergm plugins` lists what is installed"
+        + (f", and says why these were not loaded: {', '.join(failed)}." if failed else ".")
+    )
