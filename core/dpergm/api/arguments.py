@@ -1,11 +1,19 @@
 """Checks of the options that several functions share."""
 
+import contextlib
+import functools
 import numbers
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import threadpoolctl
 
+from dpergm.api.progress import reporting
 from dpergm.contracts.errors import DpergmError
+from dpergm.inference.problem import Settings
+from dpergm.sampling.chain import find_sampler
+from dpergm.sampling.runs import cores
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:
@@ -32,3 +40,20 @@ def generator(seed: Any) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise DpergmError(f"seed must be a whole number of at least 0, not {seed!r}.") from None
+
+
+@contextlib.contextmanager
+def sampling(seed: Any, progress: bool | None = None, **options: Any) -> Iterator[Settings]:
+    """Settings for a piece of work, with its progress shown and the cores left to its chains."""
+    options = {name: value for name, value in options.items() if value is not None}
+    for name in options.keys() & {"max_steps", "workers", "chains"}:
+        options[name] = whole(options[name], name)
+    options = {"workers": cores(), **options, "sampler": find_sampler(options.get("sampler"))}
+    # Idle BLAS threads spin, and their number would change the last digits of a result.
+    with _blas().limit(limits=1), reporting(progress) as report:
+        yield Settings(generator(seed), report=report, **options)
+
+
+@functools.cache
+def _blas() -> Any:
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")

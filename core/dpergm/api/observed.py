@@ -6,12 +6,15 @@ import attrs
 import numpy as np
 
 from dpergm.api.convert import as_network
-from dpergm.api.release import Release
+from dpergm.api.release import Release, Releases
 from dpergm.contracts.arrays import Ints
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
+from dpergm.inference.problem import Problem
+from dpergm.model.bound import BoundModel
+from dpergm.privacy.rounding import shown
 
 
 @attrs.frozen
@@ -24,8 +27,6 @@ class Observed:
 
     @classmethod
     def of(cls, data: Any) -> "Observed":
-        if isinstance(data, Observed):
-            return data
         if isinstance(data, Release):
             data = [data]
         if not isinstance(data, list | tuple):
@@ -46,6 +47,39 @@ class Observed:
     def is_complete(self) -> bool:
         """Whether this is the true network itself, every dyad of it."""
         return self.network is not None and not len(self.network.unobserved)
+
+    @property
+    def data(self) -> Any:
+        """As the user would pass it."""
+        if self.network is not None:
+            return self.network
+        return self.releases[0] if len(self.releases) == 1 else list(self.releases)
+
+    @property
+    def n_dyads(self) -> int:
+        """The dyads that are not marked as unobserved."""
+        return self.node_list.n_dyads - (len(self.network.unobserved) if self.network else 0)
+
+    def problem(self, model: BoundModel) -> Problem:
+        return Problem(model, self.likelihood(), self.known_ties, self.is_complete)
+
+    def describe(self) -> list[str]:
+        """Lines for a summary: the data, the mechanism and ε, and whether a result is private."""
+        nodes = f"{len(self.node_list):,} nodes, {self.node_list.kind}"
+        if self.network is not None:
+            hidden = len(self.network.unobserved)
+            gaps = f", {hidden:,} dyads unobserved" if hidden else ""
+            return [
+                f"Network: {nodes}, {self.network.n_edges:,} ties{gaps}",
+                "Mechanism: none; the network is taken as true. If it is, this is not private.",
+            ]
+        lines = [f"Release: {nodes}"]
+        lines += [f"Mechanism: {one.mechanism}; ε = {shown(one.epsilon)}" for one in self.releases]
+        if len(self.releases) > 1:
+            lines.append(f"Total ε = {shown(Releases(self.releases).epsilon)}")
+        if not all(one.private for one in self.releases):
+            lines.append("NOT PRIVATE: the noise was drawn from a seed.")
+        return lines
 
     @property
     def known_ties(self) -> Ints:

@@ -1,7 +1,7 @@
 """A model bound to a node list: its statistics, and how coefficients weigh them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -60,10 +60,38 @@ class BoundModel:
     def curves(self) -> Iterator[tuple[Part, Curve]]:
         return ((part, part.statistic.curve) for part in self.parts if part.statistic.curve)
 
+    @property
+    def is_shape(self) -> Bools:
+        """The coefficients, such as a decay, in which the weights are not linear."""
+        shape = np.zeros(len(self.names), bool)
+        for part, _ in self.curves():
+            shape[part.coefficients][1:] = True
+        return shape
+
+    def typical(self, linear: float = 1.0) -> Floats:
+        """All coefficients: shapes at their start, and the others at `linear`."""
+        coef = np.full(len(self.names), linear)
+        for part, curve in self.curves():
+            coef[part.coefficients][1:] = curve.start[1 - len(curve.names) :]
+        return coef
+
+    def lower(self) -> Floats:
+        """The least value of each coefficient."""
+        lower = np.full(len(self.names), -np.inf)
+        for part, curve in self.curves():
+            lower[part.coefficients][1:] = curve.lower
+        return lower
+
     def fixing(self, which: Any, values: Any) -> "BoundModel":
         fixed = self.fixed.copy()
         fixed[which] = values
         return attrs.evolve(self, fixed=fixed)
+
+    @property
+    def is_dependent(self) -> Bools:
+        """The coefficients of terms that depend on other ties."""
+        sizes = [part.coefficients.stop - part.coefficients.start for part in self.parts]
+        return np.repeat([not part.is_independent for part in self.parts], sizes)
 
     def complete(self, free: Floats) -> Floats:
         """All coefficients, from the free ones."""
@@ -129,13 +157,20 @@ def _numbers(values: Any, what: str) -> Floats:
 
 
 def bind(model: Model, nodes: NodeList) -> BoundModel:
+    bound = assemble(model, nodes, (term.bind(nodes) for term in model.terms))
+    if twice := [name for name, count in Counter(bound.names).items() if count > 1]:
+        raise DpergmError(f"The model has {some(twice)} twice, which is redundant. Remove one.")
+    return bound
+
+
+def assemble(model: Model, nodes: NodeList, statistics: Iterable[Statistic]) -> BoundModel:
+    """From the model's terms, each already bound."""
     parts: list[Part] = []
     names: list[str] = []
     statistic_names: list[str] = []
     fixed: list[float] = []
     is_offset: list[bool] = []
-    for term in model.terms:
-        statistic = term.bind(nodes)
+    for term, statistic in zip(model.terms, statistics, strict=True):
         own = statistic.curve.names if statistic.curve else statistic.names
         columns = slice(len(statistic_names), len(statistic_names) + len(statistic.names))
         parts.append(Part(statistic, columns, slice(len(names), len(names) + len(own))))
@@ -152,8 +187,6 @@ def bind(model: Model, nodes: NodeList) -> BoundModel:
                 f"With {str(term)[:60]} the model has more than {MAX_COEFFICIENTS:,} statistics. "
                 "Use fewer levels or terms."
             )
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise DpergmError(f"The model has {some(twice)} twice, which is redundant. Remove one.")
     return BoundModel(
         nodes,
         model,

@@ -99,8 +99,13 @@ class _DyadHook(_Hook):
 
 
 class _PairHook(_DyadHook):
+    def __init__(self, statistic: Statistic, out: Floats, weights: Floats) -> None:
+        super().__init__(statistic, out, weights)
+        self.assume_returned = False  # lets the exact path ask about a state without building it
+
     def fill(self, graph: Graph, i: int, j: int) -> None:
-        self.change(self._by[i], self._by[j], graph.has_tie(j, i), self.data, self.out)
+        returned = self.assume_returned or graph.has_tie(j, i)
+        self.change(self._by[i], self._by[j], returned, self.data, self.out)
 
 
 class _DerivedHook(_Hook):

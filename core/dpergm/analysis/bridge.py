@@ -1,0 +1,89 @@
+"""Ratios of normalizing constants, by bridge sampling along a line (Meng and Wong 1996).
+
+Draws at each point of the line are reweighted to the midpoints on either side, and the points are
+set as far apart as those weights allow.
+"""
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Floats
+from dpergm.contracts.errors import ConvergenceError
+from dpergm.inference.problem import Report
+from dpergm.sampling.chain import Chain, TooManyTiesError
+from dpergm.sampling.mixing import autocorrelation_time, error_of_mean
+from dpergm.sampling.runs import MOST_SIMULATED_TIES, sweep
+
+_STRIDE = 1.2  # standard deviations of the log weight between two points
+_ONE_POINT = 0.7
+_MOST_POINTS = 20_000
+_LEAST_EFFECTIVE = 25
+
+
+@attrs.frozen
+class Crossing:
+    """log c(end) - log c(start), and the KL divergence from start to end, with their errors."""
+
+    log_ratio: float
+    error: float
+    divergence: float
+
+
+def cross(
+    chain: Chain, start: Floats, end: Floats, error: float, steps: float, report: Report
+) -> Crossing:
+    """Aims for this Monte Carlo error, but spends little more than `steps` on reaching it.
+
+    Where only one of the ends has an infinite weight, it must be `start`.
+    """
+    # Far enough out, a finite weight cannot be told from an infinite one.
+    leaves_infinity = np.isinf(start) & (start != end)
+    start = np.where(leaves_infinity, np.nan_to_num(end) + np.copysign(25.0, start), start)
+    moves = start != end
+    shift = np.zeros(len(start))
+    shift[moves] = end[moves] - start[moves]
+    longest = 0.04 if leaves_infinity.any() else 1.0
+    chain.most_ties = MOST_SIMULATED_TIES
+    at = behind = total = variance = first_mean = 0.0
+    try:
+        for _ in range(_MOST_POINTS):
+            chain.aim(start + at * shift)
+            pilot, interval = _pilot(chain, shift)
+            spread = float(pilot.std())
+            alone = at == 0 and spread < _ONE_POINT and longest == 1
+            ahead = min(_STRIDE / max(spread, 1e-9), 1 - at, longest, 2 * behind or 1.0)
+            share = 1.0 if alone else (behind + ahead) / 2
+            wanted = max(spread**2 * share / error**2, 400 * share)
+            n = int(min(wanted * _time(pilot), steps * share / interval, 1 << 20))
+            slope = np.append(pilot, chain.draw(n, interval)[:, : len(shift)] @ shift)
+            mean = float(slope.mean())
+            first_mean = mean if at == 0 else first_mean
+            forth, back = (np.exp(h * (slope - mean)) for h in (share if alone else ahead / 2, -behind / 2))
+            total += float(np.log(forth.mean() / back.mean())) + mean * share
+            series = forth / forth.mean() - back / back.mean()
+            variance += float(error_of_mean(series[None, :, None])[0]) ** 2
+            if alone or ahead <= 1e-12:
+                return Crossing(total, variance**0.5, max(total - first_mean, 0.0))
+            at, behind = at + ahead, ahead
+            report("Bridge sampling", at)
+    except TooManyTiesError:
+        pass
+    raise ConvergenceError(
+        "Bridge sampling did not get from one model to the other: a model between them is "
+        "degenerate. Compare models that are closer, or compare their goodness of fit."
+    )
+
+
+def _time(series: Floats) -> float:
+    return float(autocorrelation_time(series[None, :, None])[0])
+
+
+def _pilot(chain: Chain, shift: Floats) -> tuple[Floats, int]:
+    """Draws of shift·g, after a burn-in, and the steps between them."""
+    interval = sweep(chain) | 1
+    for _ in range(9):
+        series = (chain.draw(4 * _LEAST_EFFECTIVE + 20, interval)[:, : len(shift)] @ shift)[20:]
+        if _time(series) <= 4:
+            break
+        interval = 2 * interval + 1
+    return series, interval

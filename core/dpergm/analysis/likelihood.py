@@ -1,0 +1,128 @@
+"""Log-likelihoods and KL divergences: exact where a model factors over pairs, else by bridges."""
+
+import attrs
+import numpy as np
+
+from dpergm.analysis.bridge import Crossing, cross
+from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.likelihood import DyadEvidence, Likelihood
+from dpergm.contracts.statistic import PerDyad, PerPair
+from dpergm.contracts.term import Model
+from dpergm.inference.pairs import Pairs
+from dpergm.inference.problem import Problem, Settings
+from dpergm.inference.rows import evaluate, normalize
+from dpergm.inference.start import find_start
+from dpergm.model.bound import BoundModel, assemble
+from dpergm.model.evaluate import Toggler
+from dpergm.sampling.chain import Chain
+from dpergm.sampling.folding import fold
+from dpergm.sampling.runs import each
+
+_ERROR = 0.02
+_STEPS = 20_000_000
+
+
+def loglik(problem: Problem, coef: Floats, settings: Settings) -> tuple[float, float]:
+    """log P(data) at these coefficients, and its Monte Carlo error.
+
+    The bridge starts from the independent terms' own fit, whose likelihood is exact. It takes in
+    the part of a release that is not dyadwise on the way, by raising its weight from 0 to 1.
+    """
+    model = problem.model.fixing(np.isinf(coef), coef[np.isinf(coef)])
+    base = find_start(attrs.evolve(problem, model=model), settings).safe
+    base = np.where(model.is_dependent & ~model.is_shape, 0.0, base)
+    table = Pairs(model, problem.likelihood.dyads).table()
+    exact = evaluate(table, model.fixing(slice(None), base), np.zeros(0)).value
+    gain, error = _gain(problem, model.weights(base), model.weights(coef), 0.0, settings)
+    return exact + gain, error
+
+
+def loglik_gain(
+    problem: Problem, coef: Floats, other: BoundModel, other_coef: Floats, settings: Settings
+) -> tuple[float, float]:
+    """By how much the log-likelihood of `problem.model` exceeds that of the other model."""
+    both, mine, theirs = _union(problem.model, coef, other, other_coef)
+    return _gain(attrs.evolve(problem, model=both), theirs, mine, 1.0, settings)
+
+
+def _gain(
+    problem: Problem, start: Floats, end: Floats, rest_at_start: float, settings: Settings
+) -> tuple[float, float]:
+    """The bridges run from `end`, where the chains are known to stay near the data."""
+    model, likelihood = problem.model, problem.likelihood
+    chains = [_chain(model, None, problem.ties, settings)]
+    if not problem.complete:
+        chains.append(_chain(model, likelihood, problem.ties, settings))
+
+    def walk(chain: Chain) -> Crossing:
+        rest = np.ones(chain.folding.size - len(start))
+        ends = np.append(end, rest), np.append(start, rest * rest_at_start)
+        flipped = bool((np.isinf(start) & (start != end)).any())
+        found = cross(chain, *ends[:: -1 if flipped else 1], _ERROR, _steps(settings), settings.report)
+        return attrs.evolve(found, log_ratio=found.log_ratio * (1 if flipped else -1))
+
+    free, *given = each(chains, walk, settings.workers)
+    if given:
+        return given[0].log_ratio - free.log_ratio, float(np.hypot(given[0].error, free.error))
+    observed = Toggler(model.statistics, model.nodes, problem.ties).values
+    counted = (start != end) & (observed != 0)
+    return float((end[counted] - start[counted]) @ observed[counted]) - free.log_ratio, free.error
+
+
+def divergence(
+    a: BoundModel, a_coef: Floats, b: BoundModel, b_coef: Floats, ties: Ints, settings: Settings
+) -> float:
+    """KL(a ‖ b). A chain for model a may start from `ties`."""
+    both, first, second = _union(a, a_coef, b, b_coef)
+    if both.is_independent:
+        total = 0.0
+        for rows in Pairs(both, DyadEvidence.none(both.nodes)).table()():
+            logs = [rows.log_odds(weights) for weights in (first, second)]
+            log_a, log_b = (one - normalize(one)[0] for one in logs)
+            possible = log_a > -np.inf
+            if np.isneginf(log_b[possible]).any():
+                return np.inf
+            chances = (rows.counts * np.exp(log_a))[possible]
+            total += float(chances @ (log_a[possible] - log_b[possible]))
+        return max(total, 0.0)
+    if (np.isinf(second) & (first != second)).any():
+        return np.inf
+    chain = _chain(both, None, ties, settings)
+    return cross(chain, first, second, 2.5 * _ERROR, _steps(settings) / 5, settings.report).divergence
+
+
+def _steps(settings: Settings) -> int:
+    return settings.max_steps or _STEPS
+
+
+def _chain(model: BoundModel, given: Likelihood | None, ties: Ints, settings: Settings) -> Chain:
+    return Chain(fold(model, given), ties, settings.sampler, settings.rng)
+
+
+def _union(
+    a: BoundModel, a_coef: Floats, b: BoundModel, b_coef: Floats
+) -> tuple[BoundModel, Floats, Floats]:
+    """One model with the statistics of both, on a's nodes, and each model's weights in it."""
+    terms, statistics = list(a.model.terms), a.statistics
+    pieces = [[a.weights(a_coef)[part.columns], 0.0] for part in a.parts]
+    order = b.nodes.index(a.nodes.ids)
+    for term, part in zip(b.model.terms, b.parts, strict=True):
+        statistic, weights = part.statistic, b.weights(b_coef)[part.columns]
+        if isinstance(statistic, PerDyad | PerPair) and statistic.by is not None:
+            statistic = attrs.evolve(statistic, by=np.asarray(statistic.by)[order])
+        elif a.nodes.ids != b.nodes.ids:
+            statistic = term.bind(a.nodes)
+        twins = [
+            k
+            for k, known in enumerate(a.statistics)
+            if (terms[k], known.names) == (term, statistic.names)
+            and np.array_equal(getattr(known, "by", 0), getattr(statistic, "by", 0))
+        ]
+        if twins:
+            pieces[twins[0]][1] = weights
+        else:
+            terms.append(term)
+            statistics.append(statistic)
+            pieces.append([0.0, weights])
+    first, second = np.hstack([np.broadcast_arrays(*piece) for piece in pieces])
+    return assemble(Model(terms), a.nodes, statistics), first, second

@@ -1,0 +1,79 @@
+"""Comparing two fits by likelihood: `kl_divergence` and `likelihood_ratio_test`."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.analysis.likelihood import divergence, loglik_gain
+from dpergm.api import arguments
+from dpergm.api.fit import Fit, as_fit
+from dpergm.contracts.attribute import some
+from dpergm.contracts.errors import DpergmError
+
+
+def kl_divergence(a: Fit, b: Fit, *, seed: Any = None) -> float:
+    """KL(a ‖ b) between two fitted models of networks on the same nodes.
+
+    It is exact if both are independent models, and else found by bridge sampling.
+    """
+    first, second = as_fit(a)._bound, as_fit(b)._bound
+    if set(first.nodes.ids) != set(second.nodes.ids) or first.nodes.kind != second.nodes.kind:
+        raise DpergmError("The two fits are of different nodes, so their models cannot be compared.")
+    with arguments.sampling(seed) as settings:
+        ties = a._observed.known_ties
+        return divergence(first, a._estimate.coef, second, b._estimate.coef, ties, settings)
+
+
+@attrs.frozen
+class LikelihoodRatioTest:
+    """Twice the gain in log-likelihood, with its Monte Carlo error, against a χ² on `df`."""
+
+    statistic: float
+    mcse: float
+    df: int
+    p_value: float
+
+    def __str__(self) -> str:
+        error = f" (MC error {self.mcse:.2g})" if self.mcse else ""
+        return (
+            f"Likelihood-ratio test: χ² = {self.statistic:.4g}{error} on {self.df} df, "
+            f"p = {self.p_value:.3g}"
+        )
+
+
+def likelihood_ratio_test(smaller: Fit, larger: Fit, *, seed: Any = None) -> LikelihoodRatioTest:
+    """Test whether the larger model's further coefficients are zero. Both fit the same data."""
+    from scipy.special import chdtrc
+
+    small, large = as_fit(smaller)._bound, as_fit(larger)._bound
+    _check_comparable(smaller, larger)
+    if smaller.method == larger.method == "exact":
+        gain, error = larger.loglik - smaller.loglik, 0.0
+    else:  # one short bridge between the two is far more precise than two long ones
+        with arguments.sampling(seed) as settings:
+            problem, coef = larger._observed.problem(large), larger._estimate.coef
+            gain, error = loglik_gain(problem, coef, small, smaller._estimate.coef, settings)
+    statistic, df = max(2 * gain, 0.0), int(large.free.sum() - small.free.sum())
+    return LikelihoodRatioTest(statistic, 2 * error, df, float(chdtrc(df, statistic)))
+
+
+def _check_comparable(smaller: Fit, larger: Fit) -> None:
+    one, other = (fit._observed.likelihood().dyads for fit in (smaller, larger))
+    payloads = [
+        [array.tobytes() for release in fit._observed.releases for array in release.payload.values()]
+        for fit in (smaller, larger)
+    ]
+    same = smaller._bound.nodes.ids == larger._bound.nodes.ids and payloads[0] == payloads[1]
+    if not same or not all(map(np.array_equal, attrs.astuple(one), attrs.astuple(other))):
+        raise DpergmError("The two fits are of different data. Fit both to the same release.")
+    if any(fit.method == "mple" or fit._prior is not None for fit in (smaller, larger)):
+        raise DpergmError("The test needs maximum likelihood estimates: no prior, and no MPLE.")
+    free = [set(np.array(fit._bound.names)[fit._bound.free].tolist()) for fit in (smaller, larger)]
+    offsets = [{name: fit.coef[name] for name in fit.coef.keys() - own} for fit, own in zip((smaller, larger), free, strict=True)]
+    if not free[0] < free[1] or not offsets[1].items() <= offsets[0].items() or any(name[7:-1] not in free[1] for name in offsets[0].keys() - offsets[1].keys()):
+        extra = f" It alone has {some(sorted(free[0] - free[1]))}." if free[0] - free[1] else ""
+        raise DpergmError(
+            f"The first model is not nested in the second.{extra} "
+            "Put the smaller model first, or compare their AIC."
+        )

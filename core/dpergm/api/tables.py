@@ -1,0 +1,103 @@
+"""Tables of results as text, HTML, Markdown, LaTeX or CSV. Users' text stays text in each."""
+
+import csv
+import html
+import io
+import math
+import re
+from collections.abc import Sequence
+
+import attrs
+
+from dpergm.files.cells import protect
+
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    **{mark: f"{{{mark}}}" for mark in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "ε": r"$\varepsilon$",
+}
+
+
+class Text(str):
+    """Text that a prompt shows as it prints."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def number(value: float) -> str:
+    """Four decimals, unless they would hide the value. Nothing for NaN."""
+    if math.isnan(value):
+        return ""
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.2e}"
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&#~$]", r"\\\g<0>", _printable(text))
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(c, c) for c in _printable(text))
+
+
+@attrs.frozen
+class Table:
+    """Cells that are already text, with lines above and below. The first column holds labels."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    above: Sequence[str] = ()
+    below: Sequence[str] = ()
+
+    def text(self) -> str:
+        cells = [[*map(_printable, row)] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        # A column without a title holds labels or marks, and is set to the left.
+        sides = ["<" if k == 0 or not title else ">" for k, title in enumerate(self.header)]
+        lines = [
+            "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
+            for row in cells
+        ]
+        return "\n".join([*map(_printable, self.above), *lines, *map(_printable, self.below)])
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+
+        def lines(texts: Sequence[str]) -> str:
+            return "<p>" + "<br>".join(html.escape(t) for t in texts if t != "---") + "</p>"
+
+        body = "".join(row(cells, "td") for cells in self.rows)
+        table = f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+        # The classes keep a notebook from reading dollar signs as mathematics.
+        opening = '<div class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}{lines(self.above)}{table}{lines(self.below)}</div>"
+
+    def markdown(self) -> str:
+        head, *body = (" | ".join(map(_markdown, row)) for row in (self.header, *self.rows))
+        rule = " | ".join([":--", *["--:"] * (len(self.header) - 1)])
+        table = "\n".join(f"| {line} |" for line in (head, rule, *body))
+        return "\n\n".join([*map(_markdown, self.above), table, *map(_markdown, self.below)])
+
+    def latex(self) -> str:
+        head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        notes = [rf"\multicolumn{{{len(self.header)}}}{{l}}{{{_latex(t)}}} \\" for t in self.below]
+        opening = rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}"
+        rule = r"\hline"
+        return "\n".join([opening, rule, head, rule, *body, rule, *notes, r"\end{tabular}"])
+
+    def csv(self) -> str:
+        file = io.StringIO()
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerows(map(protect, row) for row in (self.header, *self.rows))
+        return file.getvalue()

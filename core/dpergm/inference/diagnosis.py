@@ -1,0 +1,89 @@
+"""Says in the user's terms why a fit has no result."""
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.errors import ConvergenceError, NoFiniteEstimateError
+from dpergm.inference.problem import Problem
+from dpergm.model.bound import BoundModel
+
+_PRIOR = 'prior="weak" gives a finite estimate with intervals'
+
+
+def _cause(problem: Problem) -> str:
+    if problem.complete:
+        return "The network has the most or the fewest such ties that it could have."
+    cause = "Noise or missing dyads alone can explain what was seen of such ties."
+    return f"{cause} {problem.likelihood.hint}".strip()
+
+
+def _listing(parts: list[str]) -> str:
+    parts = parts if len(parts) <= 12 else [*parts[:11], f"{len(parts) - 11} more"]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def runs_off(
+    problem: Problem, model: BoundModel, which: Ints, motion: Floats, coef: Floats
+) -> NoFiniteEstimateError:
+    """`motion` has the sign in which each coefficient goes, and `coef` is a point far out."""
+    moves = [f"{model.names[k]} {'grows' if motion[k] > 0 else 'falls'}" for k in which]
+    others = [f"{model.names[k]} {coef[k]:.3g}" for k in np.flatnonzero(model.free) if k not in which]
+    settled = f" The other coefficients settle near: {_listing(others)}." if others else ""
+    return NoFiniteEstimateError(
+        f"No finite estimate exists: the likelihood keeps rising, ever more slowly, as "
+        f"{_listing(moves)}{' together' if len(moves) > 1 else ''}. {_cause(problem)}{settled} "
+        f"Remove or merge a term; or {_PRIOR}.",
+        tuple(model.names[k] for k in which),
+    )
+
+
+def infinite(problem: Problem, model: BoundModel, which: Ints) -> str:
+    """The warning for coefficients that each run off alone, and are set to their limit."""
+    limits = _listing([f"{model.names[k]} is {model.fixed[k]}" for k in which])
+    return (
+        f"The estimate of {limits}. {_cause(problem)} The other coefficients are estimated at "
+        f"that limit; {_PRIOR}."
+    )
+
+
+def uninformed(model: BoundModel, which: Ints) -> NoFiniteEstimateError:
+    names = [model.names[k] for k in which]
+    return NoFiniteEstimateError(
+        f"The data hold no information on {_listing(names)}: the likelihood is flat there. "
+        f"Remove {'one of these terms' if len(names) > 1 else 'the term'}; or {_PRIOR}.",
+        tuple(names),
+    )
+
+
+def too_flat(problem: Problem, model: BoundModel, which: Ints, steps: int) -> ConvergenceError:
+    names = _listing([model.names[k] for k in which])
+    return ConvergenceError(
+        f"The fit did not converge in {steps:,} steps: the noise leaves almost no information on "
+        f"{names}, and a finite estimate may not exist. Remove a term or raise max_steps; "
+        f"or {_PRIOR}."
+    )
+
+
+def too_slow(steps: int, error: float, tolerance: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"The fit reached its limit of {steps:,} steps with a Monte Carlo error of {error:.2g} "
+        f"standard errors, above the tolerance of {tolerance}. The chains mix slowly, as they do "
+        "when a model is nearly degenerate. Raise max_steps or tolerance."
+    )
+
+
+def degenerate(
+    model: BoundModel, simulated: Floats, observed: Floats, what_happened: str
+) -> ConvergenceError:
+    """Names the statistics that the simulations miss by the largest factor."""
+    miss = np.abs(np.log((np.abs(simulated) + 1) / (np.abs(observed) + 1)))
+    worst = [
+        f"{model.statistic_names[k]} {simulated[k]:,.6g} against {observed[k]:,.6g}"
+        for k in np.argsort(-miss)[:3]
+    ]
+    return ConvergenceError(
+        f"The fit did not converge: {what_happened}. Simulated against observed: "
+        f"{_listing(worst)}. The model is probably degenerate here, with its weight on networks "
+        "that are nearly empty or nearly full. Try terms that level off (gwesp for triangle, "
+        "gwdegree for kstar), a smaller decay, or attributes that explain the clustering."
+    )

@@ -1,0 +1,86 @@
+"""The rows of the pseudo-likelihood: one for each dyad, given the rest of a network."""
+
+from typing import Any
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, Ints, cross, locate
+from dpergm.contracts.graph import IN, OUT, Graph
+from dpergm.contracts.likelihood import Likelihood
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.statistic import Dependent
+from dpergm.inference.rows import Rows
+from dpergm.model.bound import BoundModel
+from dpergm.model.evaluate import Toggler
+
+
+def _paths_between(graph: Graph, i: int, j: int, data: Any, out: Floats) -> None:
+    ways = 2 if graph.directed else 1
+    for way_i in range(ways):
+        for way_j in range(ways):
+            out[0] += graph.n_shared(i, j, IN if way_i else OUT, IN if way_j else OUT)
+
+
+def dyad_rows(
+    model: BoundModel, likelihood: Likelihood, ties: Ints, most: int, rng: np.random.Generator
+) -> Rows:
+    """Every dyad, or if there are more than `most`, about that many, weighted to stand for all."""
+    nodes, width = model.nodes, len(model.statistic_names)
+    if nodes.n_dyads <= most and len(nodes) ** 2 <= 16 * most:
+        keys, counts = nodes.all_keys(), np.ones(nodes.n_dyads)
+    else:
+        keys, counts = _sample(nodes, ties, likelihood.dyads.keys, most // 4, rng)
+    state = Toggler([*model.statistics, *likelihood.rest], nodes, ties)
+    changes = state.changes(*nodes.ends(keys))
+    evidence = likelihood.dyads.at(keys).T.copy()
+    evidence[1] += changes[:, width:].sum(axis=1)
+    return Rows(np.ascontiguousarray(changes[None, :, :width]), evidence, counts)
+
+
+def merged(rows: Rows) -> Rows:
+    """The same likelihood, with equal rows counted together."""
+    groups = cross(len(rows.counts), [*rows.statistics[0].T, *rows.evidence])
+    one = np.unique(groups, return_index=True)[1]
+    return Rows(rows.statistics[:, one], rows.evidence[:, one], np.bincount(groups, rows.counts))
+
+
+def _sample(
+    nodes: NodeList, ties: Ints, listed: Ints, size: int, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Ties, listed dyads and the ends of two-paths are rare, and say most; so each gets a share.
+
+    A draw weighs one over the number of times that its dyad is expected to be drawn.
+    """
+    groups = [(g, g if len(g) <= size else rng.choice(g, size, replace=False)) for g in (ties, listed)]
+    closing, n_paths = _path_ends(nodes, ties, size, rng)
+    sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
+    tails, heads = (rng.choice(side, size) for side in sides)
+    uniform = nodes.keys(tails, heads)[tails != heads]
+    keys, times = np.unique(
+        np.concatenate([uniform, closing, *(drawn for _, drawn in groups)]), return_counts=True
+    )
+    expected = np.full(len(keys), len(uniform) / nodes.n_dyads)
+    for group, drawn in groups:
+        expected += (locate(group, keys) >= 0) * len(drawn) / max(len(group), 1)
+    if n_paths:
+        paths = Toggler([Dependent("paths", _paths_between)], nodes, ties)
+        expected += paths.changes(*nodes.ends(keys))[:, 0] * size / n_paths
+    return keys, times / expected
+
+
+def _path_ends(
+    nodes: NodeList, ties: Ints, size: int, rng: np.random.Generator
+) -> tuple[Ints, float]:
+    """The dyads that close `size` uniform two-paths, ignoring direction, and the paths' number."""
+    tails, heads = nodes.ends(ties)
+    middles = np.concatenate([tails, heads])
+    ends = np.concatenate([heads, tails])[np.argsort(middles, kind="stable")]
+    degrees = np.bincount(middles, minlength=len(nodes))
+    through = degrees * (degrees - 1.0)
+    if nodes.bipartite is not None or not through.any():
+        return ties[:0], 0.0
+    middle = rng.choice(len(nodes), size, p=through / through.sum())
+    start, degree = (np.cumsum(degrees) - degrees)[middle], degrees[middle]
+    first = rng.integers(degree)
+    i, j = ends[start + first], ends[start + (first + rng.integers(1, degree)) % degree]
+    return nodes.keys(i, j)[i != j], through.sum() / (1 if nodes.directed else 2)

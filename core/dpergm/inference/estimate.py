@@ -1,0 +1,71 @@
+"""Chooses how to estimate: exactly wherever the likelihood factors over pairs."""
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.attribute import some
+from dpergm.contracts.errors import DpergmError, NoFiniteEstimateError
+from dpergm.inference.dyads import dyad_rows, merged
+from dpergm.inference.exact import fit_table
+from dpergm.inference.geometry import Geometry, identified
+from dpergm.inference.mcmle import Search
+from dpergm.inference.pairs import MOST_KINDS, Pairs
+from dpergm.inference.problem import Estimate, Problem, Settings
+from dpergm.inference.start import find_start
+
+_MOST_PSEUDO_ENTRIES = 40_000_000
+
+
+def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estimate:
+    """`method` is "mle", "mcmle" to sample even where there is no need, or "mple"."""
+    _refuse_the_hopeless(problem)
+    model = problem.model
+    if method == "mple":
+        return _pseudo(problem, settings)
+    if method == "mle" and model.is_independent and not problem.likelihood.rest:
+        pairs = Pairs(model, problem.likelihood.dyads)
+        if pairs.n_kinds <= MOST_KINDS:
+            table = pairs.table()
+            geometry = identified(Geometry.of(table, model), model, problem.ties)
+            return fit_table("exact", table, problem, geometry, settings)
+    return Search(problem, find_start(problem, settings), settings).run()
+
+
+def _refuse_the_hopeless(problem: Problem) -> None:
+    model, likelihood, dyads = problem.model, problem.likelihood, problem.likelihood.dyads
+    if not model.nodes.n_dyads:
+        raise DpergmError("This network has no dyads, so there is nothing to fit.")
+    if not model.free.any():
+        raise DpergmError("Every term is an offset, so there is nothing to estimate. Add a term.")
+    all_listed = len(dyads.keys) == model.nodes.n_dyads
+    evidence = np.concatenate([dyads.usual.reshape(-1, 2)[: 0 if all_listed else None], dyads.listed])
+    if not likelihood.rest and np.allclose(evidence[:, 0], evidence[:, 1], rtol=0, atol=1e-12):
+        raise NoFiniteEstimateError(
+            "The release holds no information: every network makes it equally likely (ε = 0, "
+            "or no dyad is observed). Nothing can be fitted; ask for a release with a larger ε."
+        )
+    if likelihood.identifies is not None:
+        names = model.statistic_names
+        estimated = model.jacobian(model.typical()).any(axis=1)
+        if lacking := [n for n, e in zip(names, estimated, strict=True) if e and n not in likelihood.identifies]:
+            raise DpergmError(
+                f"The release cannot identify {some(lacking)}: it holds only "
+                f"{some(likelihood.identifies, 12)}. Fit a model of those statistics."
+            )
+
+
+def _pseudo(problem: Problem, settings: Settings) -> Estimate:
+    model = problem.model
+    if not problem.complete:
+        raise DpergmError(
+            "The pseudo-likelihood needs the whole true network, and cannot account for noise or "
+            'unobserved dyads. Leave out method="mple", or pass release.network for a naive fit.'
+        )
+    most = _MOST_PSEUDO_ENTRIES // (len(model.statistic_names) + 8)
+    rows = merged(dyad_rows(model, problem.likelihood, problem.ties, most, settings.rng))
+    geometry = identified(Geometry.of(lambda: [rows], model), model, problem.ties)
+    result = fit_table("mple", lambda: [rows], problem, geometry, settings)
+    notes = ["These standard errors treat dyads as independent, and are usually too small."]
+    if not np.isclose(rows.counts.sum(), model.nodes.n_dyads, rtol=1e-12):
+        notes.append(f"The pseudo-likelihood is estimated from a sample of about {most:,} dyads.")
+    return attrs.evolve(result, notes=tuple(notes))

@@ -1,0 +1,110 @@
+"""What one toggle does to the statistics: their natural units, and which are redundant."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Bools, Floats, Ints
+from dpergm.contracts.attribute import some
+from dpergm.contracts.errors import DpergmError
+from dpergm.inference.newton import whitener
+from dpergm.inference.rows import Rows, Table
+from dpergm.model.bound import BoundModel
+from dpergm.model.evaluate import Toggler
+
+_DEPENDENT = 1e-12
+_PROBE_NODES = 64
+
+
+@attrs.frozen(eq=False)
+class Geometry:
+    """Sums over rows of change statistics, with an entry per coefficient, fixed ones too.
+
+    `gram` sums their products, `nonzero` counts where they are not 0, and `lowest` is their least.
+    """
+
+    gram: Floats
+    nonzero: Floats
+    lowest: Floats
+
+    @classmethod
+    def of(cls, table: Table, model: BoundModel) -> "Geometry":
+        size = len(model.names)
+        jacobian = model.fixing(slice(None), np.nan).jacobian(model.typical())
+        total = cls(np.zeros((size, size)), np.zeros(size), np.zeros(size))
+        for rows in table():
+            changes = rows.statistics.reshape(-1, len(jacobian)) @ jacobian
+            nonzero, lowest = np.count_nonzero(changes, axis=0), changes.min(axis=0, initial=0)
+            total += cls(changes.T @ changes, nonzero, lowest)
+        return total
+
+    def __add__(self, other: "Geometry") -> "Geometry":
+        lowest = np.minimum(self.lowest, other.lowest)
+        return Geometry(self.gram + other.gram, self.nonzero + other.nonzero, lowest)
+
+    @property
+    def units(self) -> Floats:
+        """The typical size of each change that is not zero."""
+        return np.where(self.nonzero > 0, np.sqrt(np.diag(self.gram) / self.nonzero.clip(1)), 1.0)
+
+    def correlation(self, which: Bools) -> Floats:
+        gram = self.gram[np.ix_(which, which)]
+        size = np.sqrt(np.diag(gram)).clip(1e-300)
+        return gram / size / size[:, None]
+
+    def metric(self, which: Bools) -> Floats:
+        """In it, a step of length 1 moves the log-odds of the dyads that it touches by about 1."""
+        correlation = self.correlation(which)
+        np.fill_diagonal(correlation, 1 + 1e-13)
+        return correlation * np.outer(self.units[which], self.units[which])
+
+    def basis(self, which: Bools) -> Floats:
+        return whitener(self.metric(which))
+
+    def redundant(self, which: Bools) -> Ints:
+        """The coefficients whose statistics are combinations of each other, or never change."""
+        values, vectors = np.linalg.eigh(self.correlation(which))
+        null = vectors[:, values < _DEPENDENT * values.max(initial=1.0)]
+        return np.flatnonzero(which)[np.linalg.norm(null, axis=1) > 1e-4]
+
+    def involved(self, directions: Floats, which: Bools, least: float = 0.02) -> Ints:
+        """The coefficients that these directions move, in natural units."""
+        basis = np.linalg.qr(directions * self.units[which, None])[0]
+        share = np.linalg.norm(basis, axis=1)
+        return np.flatnonzero(which)[share > least * share.max()]
+
+
+def identified(geometry: Geometry, model: BoundModel, ties: Ints) -> Geometry:
+    """Refuse redundant terms. One network may hide a difference that others show, so try some."""
+    linear = model.free & ~model.is_shape
+    if not len(geometry.redundant(linear)):
+        return geometry
+    if not model.is_independent:
+        for rows in _probes(model, ties):
+            geometry += Geometry.of(lambda rows=rows: [rows], model)  # type: ignore[misc]
+    redundant = geometry.redundant(linear)
+    if idle := [model.names[k] for k in redundant if not geometry.nonzero[k]]:
+        raise DpergmError(
+            f"No tie was found that changes {some(idle, 12)}, so there is nothing to estimate. "
+            "Remove these terms, or leave out those levels."
+        )
+    if len(redundant):
+        raise DpergmError(
+            f"These terms are redundant: {some((model.names[k] for k in redundant), 12)}. One is a "
+            "combination of the others, so their coefficients cannot be told apart. Remove one "
+            "of them, or leave out a level."
+        )
+    return geometry
+
+
+def _probes(model: BoundModel, ties: Ints) -> Iterator[Rows]:
+    """Change statistics on random networks among a few nodes, from sparse to nearly complete."""
+    nodes, rng = model.nodes, np.random.default_rng(0)
+    for density in np.geomspace(0.01, 0.95, 12):
+        chosen = rng.permutation(len(nodes))[:_PROBE_NODES]
+        tails, heads = np.repeat(chosen, len(chosen)), np.tile(chosen, len(chosen))
+        keys = np.unique(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
+        state = Toggler(model.statistics, nodes, keys[rng.random(len(keys)) < density])
+        changes = state.changes(*nodes.ends(np.concatenate([keys, ties[:10_000]])))
+        yield Rows(changes[None], np.zeros((2, len(changes))), np.ones(len(changes)))

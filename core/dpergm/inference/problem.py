@@ -1,0 +1,82 @@
+"""What is to be estimated and how, and the result."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.likelihood import Likelihood
+from dpergm.inference.geometry import Geometry
+from dpergm.model.bound import BoundModel
+
+# Hears of progress: what is being done, and the share of it that is finished.
+Report = Callable[[str, float], None]
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """`ties` are those known for certain. `complete` says that they are the whole network."""
+
+    model: BoundModel
+    likelihood: Likelihood
+    ties: Ints
+    complete: bool
+
+
+@attrs.frozen
+class Settings:
+    """See `dpergm.fit`."""
+
+    rng: np.random.Generator
+    sampler: Any = None
+    prior: float | None = None
+    tolerance: float = 0.05
+    max_steps: int | None = None
+    workers: int = 1
+    chains: int | None = None
+    report: Report = lambda description, done: None
+
+
+def prior_precision(sd: float | None, model: BoundModel, geometry: Geometry) -> Floats:
+    """For each coefficient. `sd` is in log-odds per typical change of an independent statistic."""
+    if sd is None:
+        return np.zeros(len(model.names))
+    return (np.where(model.is_dependent, 1.0, geometry.units) / sd) ** 2
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """All coefficients, with NaN in `covariance` for the fixed and the infinite ones.
+
+    `traces` holds some of the last draws of the statistics, by chain: "model", and "given" for
+    the chains given a release. `notes` are for the summary, and `warnings` also for the moment.
+    """
+
+    method: str
+    coef: Floats
+    covariance: Floats
+    mcse: Floats
+    loglik: float | None = None
+    loglik_mcse: float = 0.0
+    steps: int = 0
+    traces: dict[str, Floats] = attrs.Factory(dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        model: BoundModel,
+        free: Floats,
+        covariance: Floats,
+        mcse: Floats | float = 0.0,
+        **rest: Any,
+    ) -> "Estimate":
+        whole = np.full((len(model.names),) * 2, np.nan)
+        whole[np.ix_(model.free, model.free)] = covariance
+        errors = np.zeros(len(model.names))
+        errors[model.free] = mcse
+        return cls(method, model.complete(free), whole, errors, **rest)

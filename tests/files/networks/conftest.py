@@ -1,0 +1,3 @@
+from file_support import file
+
+__all__ = ["file"]
