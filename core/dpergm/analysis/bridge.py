@@ -58,7 +58,9 @@ def cross(
             slope = np.append(pilot, chain.draw(n, interval)[:, : len(shift)] @ shift)
             mean = float(slope.mean())
             first_mean = mean if at == 0 else first_mean
-            forth, back = (np.exp(h * (slope - mean)) for h in (share if alone else ahead / 2, -behind / 2))
+            forth, back = (
+                np.exp(h * (slope - mean)) for h in (share if alone else ahead / 2, -behind / 2)
+            )
             total += float(np.log(forth.mean() / back.mean())) + mean * share
             series = forth / forth.mean() - back / back.mean()
             variance += float(error_of_mean(series[None, :, None])[0]) ** 2

@@ -58,7 +58,9 @@ def _gain(
         rest = np.ones(chain.folding.size - len(start))
         ends = np.append(end, rest), np.append(start, rest * rest_at_start)
         flipped = bool((np.isinf(start) & (start != end)).any())
-        found = cross(chain, *ends[:: -1 if flipped else 1], _ERROR, _steps(settings), settings.report)
+        found = cross(
+            chain, *ends[:: -1 if flipped else 1], _ERROR, _steps(settings), settings.report
+        )
         return attrs.evolve(found, log_ratio=found.log_ratio * (1 if flipped else -1))
 
     free, *given = each(chains, walk, settings.workers)
@@ -88,7 +90,9 @@ def divergence(
     if (np.isinf(second) & (first != second)).any():
         return np.inf
     chain = _chain(both, None, ties, settings)
-    return cross(chain, first, second, 2.5 * _ERROR, _steps(settings) / 5, settings.report).divergence
+    return cross(
+        chain, first, second, 2.5 * _ERROR, _steps(settings) / 5, settings.report
+    ).divergence
 
 
 def _steps(settings: Settings) -> int:

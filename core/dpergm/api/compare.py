@@ -29,9 +29,16 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], *, format: str = "text") ->
 
 
 def _numbers(fits: dict[str, Fit], names: list[str]) -> Table:
-    columns = {f"{title} {what}": values for title, one in fits.items() for what, values in (("estimate", one.coef), ("stderr", one.stderr))}
+    columns = {
+        f"{title} {what}": values
+        for title, one in fits.items()
+        for what, values in (("estimate", one.coef), ("stderr", one.stderr))
+    }
     cells = [[column.get(name, math.nan) for column in columns.values()] for name in names]
-    rows = [[name, *("" if math.isnan(v) else repr(v) for v in row)] for name, row in zip(names, cells, strict=True)]
+    rows = [
+        [name, *("" if math.isnan(v) else repr(v) for v in row)]
+        for name, row in zip(names, cells, strict=True)
+    ]
     return Table(["coefficient", *columns], rows)
 
 
@@ -53,7 +60,9 @@ def _formatted(fits: dict[str, Fit], names: list[str]) -> Table:
     rows.append(["Noise modelled, ε", *map(_epsilon, every)])
     known = [one._estimate.loglik is not None for one in every]
     for label, what in (("Log-likelihood", "loglik"), ("AIC", "aic"), ("BIC", "bic")) * any(known):
-        cells = (f"{getattr(one, what):.2f}" if k else "" for one, k in zip(every, known, strict=True))
+        cells = (
+            f"{getattr(one, what):.2f}" if k else "" for one, k in zip(every, known, strict=True)
+        )
         rows.append([label, *cells])
     below = ["Standard errors in parentheses. *** p < 0.001, ** p < 0.01, * p < 0.05, . p < 0.1"]
     releases = [release for one in every for release in one._observed.releases]

@@ -34,7 +34,9 @@ def p_value(z: float) -> float:
 
 
 def stars(p: float) -> str:
-    return next((s for limit, s in ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, ".")) if p < limit), "")
+    return next(
+        (s for limit, s in ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, ".")) if p < limit), ""
+    )
 
 
 class Fit:
@@ -147,9 +149,18 @@ class Fit:
 
     def _table(self) -> Table:
         rows = [
-            [name, number(value), number(error), number(mcse), "" if math.isnan(z) else f"{z:.3f}",
-             "" if math.isnan(p) else "<1e-04" if p < 1e-4 else f"{p:.4f}", stars(p)]
-            for name, value, error, mcse, z, p in zip(self.coef, *self._columns().values(), strict=True)
+            [
+                name,
+                number(value),
+                number(error),
+                number(mcse),
+                "" if math.isnan(z) else f"{z:.3f}",
+                "" if math.isnan(p) else "<1e-04" if p < 1e-4 else f"{p:.4f}",
+                stars(p),
+            ]
+            for name, value, error, mcse, z, p in zip(
+                self.coef, *self._columns().values(), strict=True
+            )
         ]
         header = ["", "Estimate", "Std. Error", "MC Error", "z value", "Pr(>|z|)", ""]
         if self.method != "mcmle":

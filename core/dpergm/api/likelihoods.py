@@ -19,7 +19,9 @@ def kl_divergence(a: Fit, b: Fit, *, seed: Any = None) -> float:
     """
     first, second = as_fit(a)._bound, as_fit(b)._bound
     if set(first.nodes.ids) != set(second.nodes.ids) or first.nodes.kind != second.nodes.kind:
-        raise DpergmError("The two fits are of different nodes, so their models cannot be compared.")
+        raise DpergmError(
+            "The two fits are of different nodes, so their models cannot be compared."
+        )
     with arguments.sampling(seed) as settings:
         ties = a._observed.known_ties
         return divergence(first, a._estimate.coef, second, b._estimate.coef, ties, settings)
@@ -61,7 +63,11 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit, *, seed: Any = None) -> Lik
 def _check_comparable(smaller: Fit, larger: Fit) -> None:
     one, other = (fit._observed.likelihood().dyads for fit in (smaller, larger))
     payloads = [
-        [array.tobytes() for release in fit._observed.releases for array in release.payload.values()]
+        [
+            array.tobytes()
+            for release in fit._observed.releases
+            for array in release.payload.values()
+        ]
         for fit in (smaller, larger)
     ]
     same = smaller._bound.nodes.ids == larger._bound.nodes.ids and payloads[0] == payloads[1]
@@ -70,8 +76,15 @@ def _check_comparable(smaller: Fit, larger: Fit) -> None:
     if any(fit.method == "mple" or fit._prior is not None for fit in (smaller, larger)):
         raise DpergmError("The test needs maximum likelihood estimates: no prior, and no MPLE.")
     free = [set(np.array(fit._bound.names)[fit._bound.free].tolist()) for fit in (smaller, larger)]
-    offsets = [{name: fit.coef[name] for name in fit.coef.keys() - own} for fit, own in zip((smaller, larger), free, strict=True)]
-    if not free[0] < free[1] or not offsets[1].items() <= offsets[0].items() or any(name[7:-1] not in free[1] for name in offsets[0].keys() - offsets[1].keys()):
+    offsets = [
+        {name: fit.coef[name] for name in fit.coef.keys() - own}
+        for fit, own in zip((smaller, larger), free, strict=True)
+    ]
+    if (
+        not free[0] < free[1]
+        or not offsets[1].items() <= offsets[0].items()
+        or any(name[7:-1] not in free[1] for name in offsets[0].keys() - offsets[1].keys())
+    ):
         extra = f" It alone has {some(sorted(free[0] - free[1]))}." if free[0] - free[1] else ""
         raise DpergmError(
             f"The first model is not nested in the second.{extra} "

@@ -57,7 +57,8 @@ def write(path: PathLike, parts: Parts, summary: str, overwrite: bool) -> None:
         "warnings": estimate.warnings,
         "network": observed.network and pack_network(observed.network, members, "network/"),
         "releases": [
-            pack_release(one, members, f"release_{k}/") for k, one in enumerate(observed.releases, 1)
+            pack_release(one, members, f"release_{k}/")
+            for k, one in enumerate(observed.releases, 1)
         ],
     }
     write_container(path, "fit", VERSION, manifest, members, overwrite=overwrite)

@@ -27,7 +27,9 @@ def runs_off(
 ) -> NoFiniteEstimateError:
     """`motion` has the sign in which each coefficient goes, and `coef` is a point far out."""
     moves = [f"{model.names[k]} {'grows' if motion[k] > 0 else 'falls'}" for k in which]
-    others = [f"{model.names[k]} {coef[k]:.3g}" for k in np.flatnonzero(model.free) if k not in which]
+    others = [
+        f"{model.names[k]} {coef[k]:.3g}" for k in np.flatnonzero(model.free) if k not in which
+    ]
     settled = f" The other coefficients settle near: {_listing(others)}." if others else ""
     return NoFiniteEstimateError(
         f"No finite estimate exists: the likelihood keeps rising, ever more slowly, as "

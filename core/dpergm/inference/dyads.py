@@ -51,7 +51,9 @@ def _sample(
 
     A draw weighs one over the number of times that its dyad is expected to be drawn.
     """
-    groups = [(g, g if len(g) <= size else rng.choice(g, size, replace=False)) for g in (ties, listed)]
+    groups = [
+        (g, g if len(g) <= size else rng.choice(g, size, replace=False)) for g in (ties, listed)
+    ]
     closing, n_paths = _path_ends(nodes, ties, size, rng)
     sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
     tails, heads = (rng.choice(side, size) for side in sides)

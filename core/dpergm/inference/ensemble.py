@@ -22,7 +22,9 @@ class Side:
     """Chains with one distribution. `time` is the slowest statistic's, in steps."""
 
     def __init__(self, folding: Folding, ties: Ints, settings: Settings, count: int) -> None:
-        self.chains = [Chain(folding, ties, settings.sampler, rng) for rng in settings.rng.spawn(count)]
+        self.chains = [
+            Chain(folding, ties, settings.sampler, rng) for rng in settings.rng.spawn(count)
+        ]
         self.width = len(folding.model.statistic_names)
         self.time = 0.0
         self.forget()
@@ -51,7 +53,11 @@ class Side:
             if per_effective == 1:
                 total = _MOST_ENTRIES / self.width
                 break
-            self.all, self.burnt, self.interval = self.all[:, ::2], self.burnt // 2, 2 * self.interval + 1
+            self.all, self.burnt, self.interval = (
+                self.all[:, ::2],
+                self.burnt // 2,
+                2 * self.interval + 1,
+            )
         have = self.all.shape[1]
         return max(int(total) - have, _FIRST_DRAWS - have, have // 8)
 

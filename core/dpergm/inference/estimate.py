@@ -38,7 +38,9 @@ def _refuse_the_hopeless(problem: Problem) -> None:
     if not model.free.any():
         raise DpergmError("Every term is an offset, so there is nothing to estimate. Add a term.")
     all_listed = len(dyads.keys) == model.nodes.n_dyads
-    evidence = np.concatenate([dyads.usual.reshape(-1, 2)[: 0 if all_listed else None], dyads.listed])
+    evidence = np.concatenate(
+        [dyads.usual.reshape(-1, 2)[: 0 if all_listed else None], dyads.listed]
+    )
     if not likelihood.rest and np.allclose(evidence[:, 0], evidence[:, 1], rtol=0, atol=1e-12):
         raise NoFiniteEstimateError(
             "The release holds no information: every network makes it equally likely (ε = 0, "
@@ -47,7 +49,9 @@ def _refuse_the_hopeless(problem: Problem) -> None:
     if likelihood.identifies is not None:
         names = model.statistic_names
         estimated = model.jacobian(model.typical()).any(axis=1)
-        if lacking := [n for n, e in zip(names, estimated, strict=True) if e and n not in likelihood.identifies]:
+        if lacking := [
+            n for n, e in zip(names, estimated, strict=True) if e and n not in likelihood.identifies
+        ]:
             raise DpergmError(
                 f"The release cannot identify {some(lacking)}: it holds only "
                 f"{some(likelihood.identifies, 12)}. Fit a model of those statistics."

@@ -17,7 +17,12 @@ _SAME = 1e-6  # log-likelihoods this close are equal
 
 
 def climb(
-    table: Table, model: BoundModel, geometry: Geometry, prior: Floats, start: Floats, **options: float
+    table: Table,
+    model: BoundModel,
+    geometry: Geometry,
+    prior: Floats,
+    start: Floats,
+    **options: float,
 ) -> Point:
     """The maximum over the model's free coefficients, from `start`, which has all of them."""
     free = model.free

@@ -99,7 +99,9 @@ class Reweighting:
         cumulants; that is what keeps a flat, drifting likelihood from passing as converged."""
         sides, stderr = self.tilt(free), np.sqrt(np.diag(covariance))
         scores = [side.centred @ (covariance / stderr) for side in sides]
-        weighted = [score * side.weights[:, None] for score, side in zip(scores, sides, strict=True)]
+        weighted = [
+            score * side.weights[:, None] for score, side in zip(scores, sides, strict=True)
+        ]
         squares = [score * w for score, w in zip(scores, weighted, strict=True)]
         skew = [sq.T @ side.centred / len(sq) for sq, side in zip(squares, sides, strict=True)]
         through_estimate = ((skew[0] - skew[1]) * stderr).T

@@ -79,7 +79,15 @@ class Search:
         self.safe = self.coef
         best, found = maximize(objective, sample.origin, basis, precision=1e-9, most_steps=80)
         flat = flat_directions(best.information, basis)
-        if DEBUG: print(self.ensemble.steps, [round(s.effective_size) for s in self.ensemble.sides], found, flat.shape[1], self.coef.round(2), round(self.radius,2))
+        if DEBUG:
+            print(
+                self.ensemble.steps,
+                [round(s.effective_size) for s in self.ensemble.sides],
+                found,
+                flat.shape[1],
+                self.coef.round(2),
+                round(self.radius, 2),
+            )
         if not found:
             self.step_far(sample)
         elif flat.size:
@@ -105,11 +113,15 @@ class Search:
     def retreat(self, simulated: Floats) -> None:
         """A chain ran off toward the full network: go halfway back to where none did."""
         self.runaways += 1
-        if DEBUG: print("runaway", self.coef.round(2))
+        if DEBUG:
+            print("runaway", self.coef.round(2))
         if self.runaways > _MOST_RUNAWAYS:
             observed = self.ensemble.observed
             raise diagnosis.degenerate(
-                self.model, simulated[: len(observed)], observed, "simulated networks keep filling up"
+                self.model,
+                simulated[: len(observed)],
+                observed,
+                "simulated networks keep filling up",
             )
         self.radius = max((self.last[2] if self.last else self.radius) / 2, 0.25)
         self.ensemble.go_home()
@@ -133,7 +145,9 @@ class Search:
         gradient = given.mean - model.mean - prior * sample.origin
         # The second term bounds the step in log-odds where a statistic hardly varies.
         spread = model.covariance + np.diag(prior) + self.geometry.metric(free) / 4
-        kept, directions = spectrum(model.covariance + np.diag(prior) - given.covariance, whitener(spread))
+        kept, directions = spectrum(
+            model.covariance + np.diag(prior) - given.covariance, whitener(spread)
+        )
         slopes = directions.T @ gradient
         size = min(side.effective_size for side in self.ensemble.sides)
         if self.last and self.last[0] @ gradient < -0.7 * self.last[1]:
@@ -143,7 +157,9 @@ class Search:
         doubt = 0.0 if self.problem.complete else min(1.5 * np.sqrt(len(slopes) / size), 1.0)
         step = bounded_step(slopes, np.maximum(kept, max(doubt, 1e-3)), self.radius)
         noise = len(self.ensemble.sides) * len(slopes) / size
-        self.grow(3.0 if slopes @ slopes < 8 * noise else 1.0 if slopes @ slopes < 50 * noise else 0.3)
+        self.grow(
+            3.0 if slopes @ slopes < 8 * noise else 1.0 if slopes @ slopes < 50 * noise else 0.3
+        )
         self.move(self.model.complete(sample.origin + directions @ step))
         self.last = directions @ step, float(slopes @ step), float(np.linalg.norm(step))
 
@@ -175,17 +191,25 @@ class Search:
         self.grow(0.1)
         self.move(self.model.complete(model.complete(best.at)[self.model.free]))
 
-    def judge_maximum(self, sample: Reweighting, best: Point, covariance: Floats) -> Estimate | None:
+    def judge_maximum(
+        self, sample: Reweighting, best: Point, covariance: Floats
+    ) -> Estimate | None:
         coef, tolerance = self.model.complete(best.at), self.settings.tolerance
         errors = sample.errors(best.at, covariance)
         of_coef, of_stderr = (np.sqrt(e.sum(axis=0)) for e in (errors.of_coef, errors.of_stderr))
         share = min(side.share for side in sample.tilt(best.at))
         sizes = np.array([side.effective_size for side in self.ensemble.sides])
         # An estimate of error from a handful of effective draws is not to be believed.
-        enough = sizes.min() * share >= min(self.least, 1 / tolerance**2) and sizes[0] >= 0.25 / tolerance**2
+        enough = (
+            sizes.min() * share >= min(self.least, 1 / tolerance**2)
+            and sizes[0] >= 0.25 / tolerance**2
+        )
         inside = (coef >= self.model.lower()).all()
         precise = enough and inside and of_coef.max() <= tolerance
-        if DEBUG: print("   err", of_coef.max().round(3), of_stderr.max().round(3), "share", round(share,2))
+        if DEBUG:
+            print(
+                "   err", of_coef.max().round(3), of_stderr.max().round(3), "share", round(share, 2)
+            )
         if precise and (of_stderr.max() <= tolerance or (self.final and of_stderr.max() < 0.25)):
             return self.result(best, covariance, of_coef, float(of_stderr.max()))
         if self.final and of_stderr.max() < 0.25:
@@ -206,7 +230,9 @@ class Search:
         effort = np.sqrt(variances * costs[:, None]).sum(axis=0)
         return (np.sqrt(variances / costs[:, None]) * effort).max(axis=1)
 
-    def result(self, best: Point, covariance: Floats, of_coef: Floats, of_stderr: float) -> Estimate:
+    def result(
+        self, best: Point, covariance: Floats, of_coef: Floats, of_stderr: float
+    ) -> Estimate:
         if of_stderr > self.settings.tolerance:
             self.warnings.append(
                 f"The likelihood is so flat that at the work limit the standard errors are known "
@@ -233,11 +259,15 @@ class Search:
         draws, free = self.ensemble.draws, self.model.free
         happened = f"it reached its work limit after {self.ensemble.steps:,} steps (max_steps)"
         if not draws[0].size:
-            return diagnosis.degenerate(self.model, self.ensemble.chains[0].values, self.ensemble.observed, happened)
+            return diagnosis.degenerate(
+                self.model, self.ensemble.chains[0].values, self.ensemble.observed, happened
+            )
         model, given = Reweighting(self.model, self.coef[free], draws).tilt(self.coef[free])
         basis = whitener(model.covariance + 1e-6 * self.geometry.metric(free))
         kept, directions = spectrum(model.covariance - given.covariance, basis)
         if kept[0] < 0.1 and np.linalg.norm(basis.T @ (given.mean - model.mean)) < 1:
             which = self.geometry.involved(directions[:, :1], free, least=0.25)
             return diagnosis.too_flat(self.problem, self.model, which, self.ensemble.steps)
-        return diagnosis.degenerate(self.model, draws[0].mean(axis=(0, 1)), self.ensemble.observed, happened)
+        return diagnosis.degenerate(
+            self.model, draws[0].mean(axis=(0, 1)), self.ensemble.observed, happened
+        )

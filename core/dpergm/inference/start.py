@@ -54,7 +54,9 @@ def find_start(problem: Problem, settings: Settings) -> Start:
         if len(absent):
             motion = -np.ones(len(model.names))
             if len(absent) == model.free.sum() or not len(ties):
-                raise diagnosis.runs_off(problem, model.fixing(model.free, 0), absent, motion, motion)
+                raise diagnosis.runs_off(
+                    problem, model.fixing(model.free, 0), absent, motion, motion
+                )
             model = model.fixing(absent, -np.inf)
             warnings = (diagnosis.infinite(problem, model, absent),)
     zero = model.typical(0.0)
@@ -62,7 +64,9 @@ def find_start(problem: Problem, settings: Settings) -> Start:
     independent = linear.fixing(linear.free & model.is_dependent, 0.0)
     safe, _ = _climb(table, independent, geometry, zero)
     if problem.complete:
-        return Start(model, geometry, safe, _climb(table, linear, geometry, safe)[0], ties, warnings)
+        return Start(
+            model, geometry, safe, _climb(table, linear, geometry, safe)[0], ties, warnings
+        )
 
     chain = Chain(fold(model, problem.likelihood), ties, settings.sampler, settings.rng)
     if problem.likelihood.rest:  # one dyad at a time says little here, until the chain has moved

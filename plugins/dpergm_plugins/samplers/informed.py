@@ -65,5 +65,10 @@ def informed(graph: Graph, target: Target) -> Proposal:
     closing = P["closing"] if target.interacts and not graph.bipartite else 0.0
     local = closing + (P["returning"] if target.interacts and graph.directed else 0.0)
     b = P["births"]
-    shares = {"closing": closing, "local": local, "birth": local + (1 - local) * b, "births_per_death": b / (1 - b)}
+    shares = {
+        "closing": closing,
+        "local": local,
+        "birth": local + (1 - local) * b,
+        "births_per_death": b / (1 - b),
+    }
     return Proposal(_propose, shares | birth_tables(graph, target))
