@@ -1,7 +1,7 @@
 """Everything that the author of a term, a mechanism or a sampler needs."""
 
 from dpergm.contracts.attribute import Attribute, DyadValues, label
-from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.errors import DpergmError, PluginError
 from dpergm.contracts.graph import IN, OUT, Graph
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
@@ -42,6 +42,7 @@ __all__ = [
     "Payload",
     "PerDyad",
     "PerPair",
+    "PluginError",
     "Proposal",
     "Registry",
     "Statistic",

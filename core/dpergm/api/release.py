@@ -6,12 +6,16 @@ from types import MappingProxyType
 from typing import Any, Literal
 
 from dpergm.api.convert import as_network
+from dpergm.api.ledger import Ledger, spend
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.noise import Noise
+from dpergm.files import stored_release
+from dpergm.files.atomic import PathLike
+from dpergm.files.container import MAX_BYTES, Members, open_container, write_container
 from dpergm.privacy import budget, rules
 from dpergm.privacy.outcome import Outcome
 from dpergm.privacy.public import public_part
@@ -91,6 +95,14 @@ class Release:
         least = float(self._loss.tally(self.node_list)[0].min(initial=most))
         return statement(self._outcome, least, most)
 
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write one zip file, which `load_release` opens."""
+        members = {"README.txt": f"{self.summary()}\n\n{stored_release.GUIDE}".encode()}
+        manifest = pack_release(self, members)
+        write_container(
+            path, "release", stored_release.VERSION, manifest, members, overwrite=overwrite
+        )
+
     def __repr__(self) -> str:
         mark = "" if self.private else ", NOT PRIVATE (seeded)"
         return (
@@ -124,8 +136,8 @@ def release(
     mechanism: Mechanism | Sequence[Mechanism],
     *,
     public: str | Iterable[str],
-    ledger: Any = None,
-    unobserved: Literal["public", "absent"] | None = None,
+    ledger: Ledger | None = None,
+    if_unobserved: Literal["public", "absent"] | None = None,
     allow_infinite_epsilon: bool = False,
     max_ties: float = rules.MAX_TIES,
     seed: Any = None,
@@ -137,7 +149,7 @@ def release(
     Args:
         public: The node attributes and dyad covariates to publish as they are, or "all".
         ledger: A `Ledger`, which records the ε before any noise is drawn, or refuses it.
-        unobserved: Required if some dyads are unobserved. "public" publishes which they are;
+        if_unobserved: Required if some dyads are unobserved. "public" publishes which they are;
             "absent" hides that, and treats them as non-ties.
         allow_infinite_epsilon: Permit a mechanism that leaves some dyad unprotected.
         max_ties: Refuse a release whose noise alone is expected to list more dyads than this.
@@ -153,20 +165,50 @@ def release(
     nodes = secret.node_list
     losses = [rules.loss_from_public(one, nodes, whole.node_list) for one in mechanisms]
     for one, loss in zip(mechanisms, losses, strict=True):
-        rules.check_unobserved(secret, one, unobserved)
+        rules.check_unobserved(secret, one, if_unobserved)
         rules.check_size(one, nodes, max_ties)
         if seed is None and not allow_infinite_epsilon:
             rules.check_finite(one, loss, nodes)
     noise = Noise() if seed is None else Noise.seeded(seed)
     if seed is None:
-        rules.warn_of_derived(secret)
+        rules.warn_of_derived(secret, losses)
     if ledger is not None:
         if seed is not None:
             raise DpergmError("A seeded release has no ε to record. Drop the seed or the ledger.")
-        ledger._spend(nodes, list(zip(mechanisms, losses, strict=True)))
+        spend(ledger, nodes, list(zip(mechanisms, losses, strict=True)))
     drawn = Releases()
     for one, loss in zip(mechanisms, losses, strict=True):
-        payload = rules.draw(secret, one, noise, keep_gaps=unobserved == "public")
+        payload = rules.draw(secret, one, noise, keep_gaps=if_unobserved == "public")
         outcome = Outcome(nodes, one, payload, "secure" if seed is None else "seeded")
         drawn.append(Release._of(outcome, loss))
     return drawn if several else drawn[0]
+
+
+def load_release(path: PathLike, *, max_bytes: float = MAX_BYTES) -> Release:
+    """Open a release file. It is verified, its ε is recomputed, and no code in it is run."""
+    with open_container(path, "release", stored_release.VERSION, max_bytes=max_bytes) as contents:
+        return unpack_release(*contents)
+
+
+def pack_release(one: Release, members: Members, prefix: str = "") -> dict[str, Any]:
+    """Add a release to a container's members, and return its entry for the manifest."""
+    return stored_release.pack_outcome(one._outcome, members, prefix)
+
+
+def unpack_release(entry: dict[str, Any], members: Members, prefix: str = "") -> Release:
+    return Release._of(stored_release.unpack_outcome(entry, members, prefix))
+
+
+def facts(one: Release) -> dict[str, Any]:
+    """What the command line prints as JSON."""
+    nodes = one.node_list
+    return {
+        "private": one.private,
+        "noise": one._outcome.origin,
+        "epsilon": one.epsilon,
+        "mechanism": stored_release.mechanism_entry(one.mechanism),
+        "kind": nodes.kind,
+        "n_nodes": len(nodes),
+        "public": [*nodes.attributes, *nodes.covariates],
+        "sizes": {name: len(values) for name, values in one.payload.items()},
+    }

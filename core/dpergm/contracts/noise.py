@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dpergm.contracts.arrays import Bools, Ints
 from dpergm.contracts.errors import DpergmError
@@ -78,8 +77,8 @@ class Noise:
         found = [np.zeros(0, np.int64)]
         if chance >= _SKIP_BELOW or (chance > 0 and size <= CHUNK):
             for start in range(0, size, CHUNK):
-                hits = self._is_below(chance, min(CHUNK, size - start))
-                found.append(np.flatnonzero(hits) + start)
+                passed = self._is_below(chance, min(CHUNK, size - start))
+                found.append(np.flatnonzero(passed) + start)
         elif chance > 0:
             done = 0
             while done < size:
@@ -133,7 +132,7 @@ class Noise:
             proposed = self.below(1 << m, 5 * (count - len(rests)) // 3 + 8)
             rests = np.append(rests, proposed[self._all_fail(m, proposed)])
         # One run of laps serves all gaps: each gap takes those before the next broken lap.
-        whole: NDArray[np.bool_] = np.zeros(0, bool)
+        whole: Bools = np.zeros(0, bool)
         while (lacking := count - len(whole) + int(whole.sum())) > 0:
             whole = np.append(whole, self._all_fail(m, np.full(5 * lacking // 3 + 8, 1 << m)))
         laps = np.diff(np.flatnonzero(~whole)[:count], prepend=-1) - 1

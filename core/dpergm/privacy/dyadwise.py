@@ -6,8 +6,10 @@ in one column of its table. The loss is the logarithm of the largest such ratio.
 """
 
 import abc
+import functools
 from typing import Any, final
 
+import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats, distinct, locate
@@ -64,10 +66,22 @@ class DyadwiseMechanism(Mechanism):
 
 def table_of(mechanism: DyadwiseMechanism, nodes: NodeList) -> ByDyad:
     """The mechanism's tables for these nodes, checked, each of shape (2, 3)."""
+    return _table_of(_Same(mechanism), _Same(nodes))
+
+
+@attrs.frozen
+class _Same:
+    """Compares by identity, since a mechanism or a node list need not be hashable."""
+
+    value: Any = attrs.field(eq=id)
+
+
+@functools.lru_cache(maxsize=1)  # a release needs one table for its ε, its size and its draw
+def _table_of(mechanism: _Same, nodes: _Same) -> ByDyad:
     try:
-        return ByDyad.of(mechanism.table(nodes), nodes).map(tables.checked)
-    except PluginError as error:
-        raise PluginError(f"Mechanism {mechanism.name}: {error}") from None
+        return ByDyad.of(mechanism.value.table(nodes.value), nodes.value).map(tables.checked)
+    except (PluginError, ValueError) as error:
+        raise PluginError(f"The table of {mechanism.value.name} is not valid. {error}") from error
 
 
 def _evidence(released: Network, table: ByDyad) -> DyadEvidence:

@@ -26,7 +26,7 @@ def id_order(node: Any) -> tuple[Any, ...]:
     if isinstance(node, tuple):
         return (3, *map(id_order, node))
     raise DpergmError(
-        f"The node id {node!r:.60} cannot go into a release. "
+        f"The node id {node!r:.60} cannot be released or stored. "
         "Relabel the nodes with text, numbers or tuples of these."
     )
 

@@ -61,9 +61,9 @@ def check_unobserved(network: Network, mechanism: Mechanism, rule: str | None) -
     """Which dyads are unobserved may itself depend on ties, so it is never published unasked."""
     if rule not in (None, "public", "absent") or (rule is None and len(network.unobserved)):
         raise DpergmError(
-            'Say what to do with unobserved dyads (--unobserved): unobserved="public" publishes '
-            'which they are, which is safe only if that says nothing about ties; "absent" hides '
-            "it and treats them as non-ties, which lowers the density that analysts estimate."
+            "Say what to do with unobserved dyads: if_unobserved (--if-unobserved). "
+            '"public" publishes which they are, which is safe only if that says nothing about '
+            'ties; "absent" treats them as non-ties, which lowers the density that analysts see.'
         )
     if rule == "public" and len(network.unobserved):
         nodes = network.node_list
@@ -73,26 +73,30 @@ def check_unobserved(network: Network, mechanism: Mechanism, rule: str | None) -
         ):
             raise DpergmError(
                 f"A release by {mechanism.name} cannot keep dyads marked as unobserved. "
-                'Use unobserved="absent", or randomized response.'
+                'Use if_unobserved="absent", or randomized response.'
             )
 
 
-def warn_of_derived(network: Network) -> None:
-    """Catches the two commonest ways of publishing ties by accident. It cannot catch all."""
+def warn_of_derived(network: Network, losses: list[ByDyad]) -> None:
+    """Catches the commonest ways of publishing ties by accident. It cannot catch all."""
     nodes = network.node_list
     if network.n_edges < 3:
         return
     out, into = (np.bincount(end, minlength=len(nodes)) for end in nodes.ends(network.ties))
     degrees = [out, into, out + into] if nodes.directed else [out + into]
     varied = [tuple(counts.tolist()) for counts in degrees if counts.min() < counts.max()]
-    derived = [name for name, column in nodes.attributes.items() if column.values in varied]
+    derived = [repr(name) for name, column in nodes.attributes.items() if column.values in varied]
     for name, values in nodes.covariates.items():
         if np.array_equal(nodes.align(values)[0], network.ties):
-            derived.append(name)
+            derived.append(repr(name))
+    if network.n_edges < nodes.n_dyads and any(
+        np.array_equal(loss.keys, network.ties) for loss in losses
+    ):
+        derived.append("The list of dyads with a noise level of their own")
     for name in derived:
         warnings.warn(
-            f"{name!r} is published without noise, and it matches the true degrees or ties. "
-            "If it was derived from them, discard this release and leave it out of public.",
+            f"{name} is published without noise, and it matches the true degrees or ties. "
+            "If it was derived from them, discard this release and make one without it.",
             DpergmWarning,
             stacklevel=3,
         )
@@ -109,7 +113,9 @@ def check_payload_fits(outcome: Outcome) -> None:
         ) from error
 
 
-def draw(network: Network, mechanism: Mechanism, noise: Noise, *, keep_gaps: bool) -> Payload:
+def draw(
+    network: Network, mechanism: Mechanism, noise: Noise, *, keep_gaps: bool = False
+) -> Payload:
     """The mechanism's output. It sees unobserved dyads as non-ties."""
     nodes, gaps = network.node_list, network.unobserved
     payload = mechanism.draw(Network(nodes, network.ties) if len(gaps) else network, noise)

@@ -77,7 +77,7 @@ def _node_lists() -> list[NodeList]:
 
     def first(n: int, **kind: Any) -> NodeList:
         columns = {"group": "aabba", "mode": [1, 2, 1, 2, 1], "score": [0.5, -1.0, 2.0, 0.0, 1.5]}
-        return NodeList(list("01234"[:n]), {k: list(v[:n]) for k, v in columns.items()}, **kind)  # type: ignore[index]
+        return NodeList(list("01234"[:n]), {k: list(v[:n]) for k, v in columns.items()}, **kind)
 
     return [first(4), first(3, directed=True), first(5, bipartite="mode")]
 
@@ -93,10 +93,6 @@ def _rebuilt(mechanism: Mechanism) -> Mechanism:
         ) from None
 
 
-def _draw(mechanism: Mechanism, network: Network, noise: Noise) -> Payload:
-    return rules.draw(network, mechanism, noise, keep_gaps=False)
-
-
 def _identity(payload: Payload) -> tuple[bytes, ...]:
     return tuple(name.encode() + array.tobytes() for name, array in payload.items())
 
@@ -106,7 +102,7 @@ def _check_repeatable(mechanism: Mechanism, copy: Mechanism, nodes: NodeList) ->
 
     def behavior(one: Mechanism) -> list[Any]:
         noise = Noise.seeded(0)
-        drawn = [_identity(_draw(one, network, noise)) for _ in range(12)]
+        drawn = [_identity(rules.draw(network, one, noise)) for _ in range(12)]
         return [drawn, budget.loss_of(one, nodes).at(keys).tolist()]
 
     first = behavior(mechanism)
@@ -121,7 +117,7 @@ def _check_constants(mechanism: Mechanism, nodes: NodeList) -> None:
     from scipy.special import bdtrc
 
     network, noise, draws = Network(nodes), Noise.seeded(1), _draws(mechanism) // 4
-    drawn = [_draw(mechanism, network, noise) for _ in range(draws)]
+    drawn = [rules.draw(network, mechanism, noise) for _ in range(draws)]
     outputs = {_identity(payload): payload for payload in drawn}
     total = 0.0
     for output, count in collections.Counter(map(_identity, drawn)).items():
@@ -152,10 +148,11 @@ def _check_law(mechanism: Mechanism, nodes: NodeList) -> None:
     declared = budget.loss_of(mechanism, nodes).at(keys)
     names = [f"the dyad {pair}" for pair in Network(nodes, keys).edges()]
     tied = np.random.default_rng(3).random((_draws(mechanism), len(keys))) < 0.5
-    ratios, sums = np.zeros(tied.shape), collections.defaultdict(lambda: np.zeros(len(tied)))
+    ratios = np.zeros(tied.shape)
+    sums: dict[str, Floats] = collections.defaultdict(lambda: np.zeros(len(tied)))
     for row, states in enumerate(tied):
         network = Network(nodes, keys[states])
-        payload = _draw(mechanism, network, noise)
+        payload = rules.draw(network, mechanism, noise)
         likelihood = mechanism.likelihood(nodes, payload)
         ratios[row] = log_ratios(likelihood, network, keys)
         if row < 6:

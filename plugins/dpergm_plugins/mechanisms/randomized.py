@@ -31,20 +31,20 @@ from dpergm_plugins.mechanisms.parameters import (
     number,
 )
 
-_STORED = {"ids", "tails", "heads", "values", "complete"}
+_STORED = {"ids", "tails", "heads", "values", "default", "complete"}
 
 
-def _setting(value: Any, field: Any) -> float | DyadValues | None:
-    most = math.inf if field.name == "epsilon" else 1
+def _setting(name: str, value: Any) -> float | DyadValues | None:
+    most = math.inf if name == "epsilon" else 1
     if value is None:
         return None
     if np.isscalar(value):
-        return number(value, field.name, most)
+        return number(value, name, most)
     if isinstance(value, Mapping) and value.keys() == _STORED:
         value = DyadValues(**{**value, "ids": _tuples(value["ids"])})
     given = DyadValues.of(value)
-    for extreme in (given.values.min(initial=0), given.values.max(initial=0)):
-        number(float(extreme), f"Each {field.name}", most)
+    for extreme in (given.values.min(initial=0), given.values.max(initial=0), given.default):
+        number(float(extreme), f"Each {name}", most)
     return _in_fixed_order(given)
 
 
@@ -62,11 +62,7 @@ def _in_fixed_order(given: DyadValues) -> DyadValues:
     tails, heads = position[given.tails], position[given.heads]
     order = np.lexsort((heads, tails))
     listed = tails[order], heads[order], given.values[order]
-    return DyadValues([ids[at] for at in by_id], *listed, complete=given.complete)
-
-
-def _field() -> Any:
-    return attrs.Converter(_setting, takes_field=True)
+    return DyadValues([ids[at] for at in by_id], *listed, float(given.default), given.complete)
 
 
 @attrs.frozen(kw_only=True)
@@ -79,11 +75,11 @@ class RandomizedResponse(DyadwiseMechanism):
 
     name = "randomized_response"
 
-    epsilon: Any = attrs.field(default=None, converter=_field())
-    flip: Any = attrs.field(default=None, converter=_field())
-    p: Any = attrs.field(default=None, converter=_field())
-    q: Any = attrs.field(default=None, converter=_field())
-    default: Any = attrs.field(default=None)
+    epsilon: Any = attrs.field(default=None, converter=lambda value: _setting("epsilon", value))
+    flip: Any = attrs.field(default=None, converter=lambda value: _setting("flip", value))
+    p: Any = attrs.field(default=None, converter=lambda value: _setting("p", value))
+    q: Any = attrs.field(default=None, converter=lambda value: _setting("q", value))
+    default: Any = None
 
     def __attrs_post_init__(self) -> None:
         given = self._given()
@@ -132,6 +128,8 @@ class RandomizedResponse(DyadwiseMechanism):
     def _usual(self, name: str, keys: Any, values: Any, nodes: NodeList) -> float:
         if self.default is not None:
             return self.default
+        if own := getattr(self, name).default:  # 0 is what values have when none was chosen
+            return own
         if len(keys) < nodes.n_dyads:
             raise DpergmError(
                 f"{name} is given for {len(keys):,} of {nodes.n_dyads:,} dyads. "
@@ -167,4 +165,4 @@ def _stored(value: float | DyadValues) -> Any:
     if not isinstance(value, DyadValues):
         return as_json(value)
     arrays = {name: getattr(value, name).tolist() for name in ("tails", "heads", "values")}
-    return {"ids": list(value.ids), **arrays, "complete": value.complete}
+    return {"ids": list(value.ids), **arrays, "default": value.default, "complete": value.complete}

@@ -13,6 +13,7 @@ import numpy as np
 from dpergm.plugin import ByDyad, DpergmError, DyadwiseMechanism, NodeList
 from dpergm_plugins.mechanisms.parameters import as_json, flip_tables, flips_for, number
 
+_MOST_LEVELS = 500
 _FORMS = "epsilon must be {(level, level): ε}, or a table with a row and a column for each level."
 
 
@@ -67,6 +68,11 @@ class StratifiedResponse(DyadwiseMechanism):
         levels, codes = nodes.categories(self.by)
         strata = self._named(levels)
         named = {level for stratum in strata for level in stratum.levels}
+        if len(named) > _MOST_LEVELS:
+            raise DpergmError(
+                f"epsilon names {len(named):,} levels, over the limit of {_MOST_LEVELS}. "
+                "Merge levels, or leave most to the default."
+            )
         # Levels that no stratum names share one class, so that many levels cost nothing.
         members = [level for level in levels if level in named]
         members += [level for level in levels if level not in named][:1]

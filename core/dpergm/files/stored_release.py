@@ -1,0 +1,126 @@
+"""A release as members of a container. docs/release-format.md describes them."""
+
+import json
+import math
+from typing import Any, get_args
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats
+from dpergm.contracts.errors import DpergmError, PluginError
+from dpergm.contracts.mechanism import ByDyad, Mechanism
+from dpergm.contracts.registry import default_registry
+from dpergm.files.container import Members, to_json
+from dpergm.files.stored_network import Ids, pack_nodes, read_rows, unpack_nodes, write_table
+from dpergm.privacy import budget, rules
+from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
+from dpergm.privacy.outcome import NETWORK_ARRAYS, Origin, Outcome, checked_payload
+from dpergm.privacy.tables import ERASED, NO_TIE, TIE
+
+VERSION = 1
+GUIDE = """\
+manifest.json has the mechanism, its exact parameters and the attributes' types. nodes.csv
+lists the nodes, and ties.csv the released ties if there are any. The data are noisy: a
+model that ignores the noise is biased. dpergm.fit(dpergm.load_release(...)) allows for it.
+"""
+_NUMBERS = {"integer": (int, np.int64), "real": (float, np.float64)}
+
+
+def mechanism_entry(mechanism: Mechanism) -> dict[str, Any]:
+    """What a reader needs to find the mechanism in its registry and make it again."""
+    entries = [e for e in default_registry().entries if e.component is type(mechanism)]
+    if not entries:
+        raise PluginError(
+            f"The class {type(mechanism).__name__} is not registered, so no one could open the "
+            "file. Pass it to dpergm.register first."
+        )
+    return {
+        "name": entries[0].name,
+        "provider": entries[0].provider,
+        "provider_version": entries[0].version,
+        "parameters": json.loads(to_json(mechanism.describe())),
+    }
+
+
+def pack_outcome(outcome: Outcome, members: Members, prefix: str = "") -> dict[str, Any]:
+    ids, arrays = Ids.of(outcome.nodes), {}
+    for name, values in outcome.payload.items():
+        if name in NETWORK_ARRAYS:
+            arrays[name] = "dyads"
+            members[f"{prefix}{name}.csv"] = ids.write_dyads(values)
+        else:
+            arrays[name] = "real" if values.dtype.kind == "f" else "integer"
+            members[f"{prefix}array_{name}.csv"] = write_table([name], [values])
+    if isinstance(outcome.mechanism, DyadwiseMechanism):
+        _pack_chances(table_of(outcome.mechanism, outcome.nodes), ids, members, prefix)
+    epsilon = _epsilon(outcome)
+    return {
+        "private": outcome.origin != "seeded",
+        "noise": outcome.origin,
+        "epsilon": "inf" if math.isinf(epsilon) else epsilon,
+        "mechanism": mechanism_entry(outcome.mechanism),
+        "nodes": pack_nodes(ids, members, prefix),
+        "arrays": arrays,
+    }
+
+
+def unpack_outcome(entry: dict[str, Any], members: Members, prefix: str = "") -> Outcome:
+    mechanism = _mechanism(entry["mechanism"])
+    origin = entry["noise"]
+    if origin not in get_args(Origin) or entry["private"] != (origin != "seeded"):
+        raise ValueError("its fields `noise` and `private` do not agree")
+    ids, arrays = unpack_nodes(entry["nodes"], members, prefix), {}
+    for name, kind in entry["arrays"].items():
+        if name in NETWORK_ARRAYS:
+            arrays[name] = ids.read_dyads(members, f"{prefix}{name}.csv")
+        else:
+            read, dtype = _NUMBERS[kind]
+            rows = read_rows(members, f"{prefix}array_{name}.csv", [name])
+            arrays[name] = np.array([read(cell) for (cell,) in rows], dtype)
+    payload = checked_payload(arrays, ids.nodes, mechanism.name)
+    outcome = Outcome(ids.nodes, mechanism, payload, origin)
+    epsilon = _epsilon(outcome)
+    if not math.isclose(epsilon, float(entry["epsilon"]), rel_tol=1e-9):
+        raise ValueError(f"it states ε = {entry['epsilon']}, but its mechanism gives {epsilon}")
+    rules.check_payload_fits(outcome)
+    return outcome
+
+
+def _epsilon(outcome: Outcome) -> float:
+    return budget.largest(budget.loss_of(outcome.mechanism, outcome.nodes), outcome.nodes)
+
+
+def _mechanism(entry: dict[str, Any]) -> Mechanism:
+    """Only the registry is searched, and only for the provider that the file names."""
+    name, provider = entry["name"], entry["provider"]
+    try:
+        found = default_registry().find("mechanism", f"{provider}::{name}")
+    except DpergmError:
+        remedy = (
+            "Ask the curator for its code, and pass the class to dpergm.register."
+            if provider == "local"
+            else f"If you trust {provider!r:.80} (version {entry['provider_version']!r:.40}), "
+            "install it; if it is installed, `dpergm plugins` says why it was not loaded."
+        )
+        raise PluginError(f"its mechanism {name!r:.80} is not available. {remedy}") from None
+    return found.component(**entry["parameters"])
+
+
+def _pack_chances(table: ByDyad, ids: Ids, members: Members, prefix: str) -> None:
+    """The law as plain tables, for readers without dpergm. dpergm derives it anew."""
+
+    def chances(tables: Floats) -> dict[str, Floats]:
+        return {
+            "p01": tables[:, NO_TIE, TIE],
+            "p10": tables[:, TIE, NO_TIE],
+            "erased0": tables[:, NO_TIE, ERASED],
+            "erased1": tables[:, TIE, ERASED],
+        }
+
+    usual = chances(table.usual.reshape(-1, 2, 3))
+    pairs = np.indices(table.usual.shape[:2]).reshape(2, -1) + 1
+    members[f"{prefix}noise_classes.csv"] = write_table(
+        ["id", "class"], [ids.cells, table.classes + 1]
+    )
+    members[f"{prefix}noise.csv"] = write_table(["from", "to", *usual], [*pairs, *usual.values()])
+    members[f"{prefix}noise_dyads.csv"] = ids.write_dyads(table.keys, **chances(table.listed))

@@ -1,0 +1,139 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import dpergm
+from chances import HandMade, empty, rr, stratified
+from dpergm import DpergmError, Ledger
+from support import ROOT, random_network
+
+SPENDER = """
+import os, sys, dpergm
+if sys.argv[2] == "die":
+    os.fsync = lambda _: os._exit(9)  # with the lock held and the new ledger half made
+ledger, net = dpergm.Ledger(sys.argv[1]), dpergm.Network.from_edges("012")
+mechanism = dpergm.mechanisms.randomized_response(epsilon=2)
+print("ready", flush=True)
+sys.stdin.readline()
+for _ in range(25):
+    try:
+        dpergm.release(net, mechanism, public=[], ledger=ledger)
+        print("released")
+    except dpergm.DpergmError:
+        pass
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "ledger.json"
+
+
+def spend(ledger, mechanism, network=None, **options):
+    return dpergm.release(network or empty(3), mechanism, public="all", ledger=ledger, **options)
+
+
+def spenders(path, mode, count):
+    command, pipe = [sys.executable, "-c", SPENDER, path, mode], subprocess.PIPE
+    started = [subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) for _ in range(count)]
+    for process in started:
+        assert process.stdout.readline() == "ready\n"
+    for process in started:
+        print(file=process.stdin, flush=True)
+    return [process.communicate()[0] for process in started]
+
+
+def test_epsilon_adds_dyad_by_dyad(path):
+    ledger, network = Ledger(path, limit=5), random_network(6)
+    spend(ledger, stratified("group", {("a", "b"): 1}, default=3), network)
+    spend(ledger, stratified("mode", {(1, 2): 0.5}, default=1), network)
+    spend(Ledger(path), rr(epsilon={("0", "2"): 3}, default=1), network)
+    found = [ledger.epsilon_of(*pair) for pair in ("01", "02", "04", "25", "12")]
+    assert found == pytest.approx([4.5, 5, 5, 4.5, 2.5])
+    assert ledger.epsilon == pytest.approx(5)
+    assert [entry["epsilon"] for entry in ledger.releases] == pytest.approx([3, 1, 3])
+    spend(ledger, rr(epsilon={("1", "2"): 2}, default=0), network)
+    assert ledger.epsilon_of("1", "2") == pytest.approx(4.5)
+
+
+def test_a_refusal_records_nothing(path):
+    ledger = Ledger(path, limit=5)
+    spend(ledger, rr(epsilon=2))
+    before = path.read_bytes()
+    for mechanism, options, message in [
+        (rr(epsilon=3.01), {}, "past the ledger's limit of 5"),
+        ([rr(epsilon=2)] * 2, {}, "to 6.0"),
+        (rr(flip=0), {"allow_infinite_epsilon": True}, "to inf"),
+        (rr(epsilon=1), {"seed": 1}, "seeded"),
+        (rr(epsilon=1), {"max_ties": 0}, "over the limit"),
+        (rr(epsilon=1), {"network": empty(4)}, "other nodes"),
+        (rr(epsilon=1), {"network": empty(3, directed=True)}, "another kind"),
+    ]:
+        with pytest.raises(DpergmError, match=message):
+            spend(ledger, mechanism, **options)
+    assert path.read_bytes() == before
+    spend(ledger, rr(epsilon=3), dpergm.Network.from_edges("210"))
+    assert ledger.epsilon == pytest.approx(5)
+
+
+def test_the_ledger_is_on_disk_before_noise_is_drawn(path):
+    seen = []
+
+    class Watching(HandMade):
+        def draw(self, network, noise):
+            seen.append(len(Ledger(path).releases))
+            return super().draw(network, noise)
+
+    spend(Ledger(path, limit=5), Watching())
+    assert seen == [1]
+
+
+def test_two_processes_share_one_budget(path):
+    ledger = Ledger(path, limit=61)
+    assert "".join(spenders(path, "live", 2)).count("released") == 30
+    assert (len(ledger.releases), ledger.epsilon) == (30, pytest.approx(60))
+
+
+def test_a_killed_process_leaves_a_ledger_that_works(path):
+    ledger = Ledger(path, limit=9)
+    spend(ledger, rr(epsilon=1))
+    assert spenders(path, "die", 1) == [""]
+    spend(ledger, rr(epsilon=3))
+    assert ledger.epsilon == pytest.approx(4)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need privileges")
+def test_a_link_to_a_ledger_is_the_same_ledger(path):
+    ledger = Ledger(path, limit=9)
+    path.with_name("link").symlink_to(path)
+    spend(Ledger(path.with_name("link")), rr(epsilon=3))
+    assert ledger.epsilon == pytest.approx(3)
+
+
+def test_a_missing_or_changed_ledger_is_never_taken_for_an_empty_one(path):
+    with pytest.raises(DpergmError, match="no ledger"):
+        Ledger(path)
+    ledger = Ledger(path, limit=5)
+    spend(ledger, rr(epsilon=2))
+    with pytest.raises(DpergmError, match="cannot be changed"):
+        Ledger(path, limit=6)
+    text = path.read_text()
+    for changed, message in [
+        (text.replace('"limit": 5', '"limit": 7'), "checksum"),
+        (text[:-20], "damaged"),
+        ("", "damaged"),
+        (text.replace('"version": 1', '"version": 2'), "Upgrade"),
+    ]:
+        path.write_text(changed)
+        with pytest.raises(DpergmError, match=message):
+            Ledger(path, limit=5)
+    path.unlink()
+    with pytest.raises(DpergmError, match="no ledger"):
+        spend(ledger, rr(epsilon=1))
+
+
+def test_a_ledger_of_the_first_format_still_opens():
+    ledger = Ledger(ROOT / "tests" / "files" / "samples" / "ledger-1.json")
+    assert (ledger.limit, ledger.epsilon, ledger.epsilon_of("a", "b")) == (10, 7, 5)

@@ -1,0 +1,85 @@
+import attrs
+import numpy as np
+import pytest
+
+from chances import AddsTrueCount, FlipsTooLittle, HandMade, SkipsLastDyad
+from dpergm.plugin import Dependent, PluginError
+from dpergm.testing import check_mechanism
+
+
+class Understates(HandMade):
+    def loss(self, nodes):
+        return 0.9 * super().loss(nodes)
+
+
+class OwnRandomness(HandMade):
+    def draw(self, network, noise):
+        keys = network.node_list.all_keys()
+        return {"ties": keys[np.random.default_rng().random(len(keys)) < 0.5]}
+
+
+class ForgetsParameter(HandMade):
+    def describe(self):
+        return {}
+
+
+class NotJson(HandMade):
+    def describe(self):
+        return {"flip": np.array([self.flip])}
+
+
+class DropsConstants(HandMade):
+    def likelihood(self, nodes, payload):
+        right = super().likelihood(nodes, payload)
+        return attrs.evolve(right, dyads=attrs.evolve(right.dyads, usual=right.dyads.usual + 0.3))
+
+
+class ReleasesLoops(HandMade):
+    def draw(self, network, noise):
+        return {"ties": [0]}
+
+
+class Crashes(HandMade):
+    def likelihood(self, nodes, payload):
+        return payload["misspelt"]
+
+
+def drift(graph, i, j, data, out):
+    out[0] += 0.01 * (data.count[0] - graph.n_ties)
+
+
+def count_up_only(graph, i, j, sign, data):
+    data.count[0] += 1
+
+
+class ForgetsRemovals(HandMade):
+    def likelihood(self, nodes, payload):
+        state = Dependent("drift", drift, data={"count": np.zeros(1)}, update=count_up_only)
+        return attrs.evolve(super().likelihood(nodes, payload), rest=[state])
+
+
+def test_a_right_mechanism_passes():
+    assert check_mechanism(HandMade()) is None
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "explanation"),
+    [
+        (SkipsLastDyad(), r"reveal more about the dyad \('2', '3'\)"),
+        (FlipsTooLittle(), "reveal more about|do not follow the likelihood"),
+        (AddsTrueCount(), "'count' reveals ties"),
+        (Understates(), "more than the declared ε"),
+        (OwnRandomness(), "Draw only from `noise`"),
+        (ForgetsParameter(0.2), "List every parameter"),
+        (NotJson(), "JSON"),
+        (DropsConstants(), "sum to more than 1"),
+        (ReleasesLoops(), "must hold keys"),
+        (Crashes(), "KeyError: 'misspelt'"),
+        (ForgetsRemovals(), "`update` for both signs"),
+        (HandMade, "Define `examples`"),
+        (len, "not a mechanism"),
+    ],
+)
+def test_a_wrong_mechanism_is_caught_and_explained(mechanism, explanation):
+    with pytest.raises(PluginError, match=explanation):
+        check_mechanism(mechanism)
