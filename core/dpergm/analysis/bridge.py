@@ -10,9 +10,9 @@ import numpy as np
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import ConvergenceError
 from dpergm.inference.problem import Report
-from dpergm.sampling.chain import Chain, TooManyTiesError
+from dpergm.sampling.chain import Chain
 from dpergm.sampling.mixing import autocorrelation_time, error_of_mean
-from dpergm.sampling.runs import MOST_SIMULATED_TIES, sweep
+from dpergm.sampling.runs import bounded, sweep
 
 _STRIDE = 1.2  # standard deviations of the log weight between two points
 _ONE_POINT = 0.7
@@ -43,9 +43,8 @@ def cross(
     shift = np.zeros(len(start))
     shift[moves] = end[moves] - start[moves]
     longest = 0.04 if leaves_infinity.any() else 1.0
-    chain.most_ties = MOST_SIMULATED_TIES
     at = behind = total = variance = first_mean = 0.0
-    try:
+    with bounded(chain):
         for _ in range(_MOST_POINTS):
             chain.aim(start + at * shift)
             pilot, interval = _pilot(chain, shift)
@@ -68,8 +67,6 @@ def cross(
                 return Crossing(total, variance**0.5, max(total - first_mean, 0.0))
             at, behind = at + ahead, ahead
             report("Bridge sampling", at)
-    except TooManyTiesError:
-        pass
     raise ConvergenceError(
         "Bridge sampling did not get from one model to the other: a model between them is "
         "degenerate. Compare models that are closer, or compare their goodness of fit."

@@ -12,13 +12,13 @@ from dpergm.api import arguments, stored_fit
 from dpergm.api.observed import Observed
 from dpergm.api.simulate import simulate
 from dpergm.api.tables import Table, Text, number
-from dpergm.contracts.arrays import Floats
+from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.term import Model
 from dpergm.files.atomic import PathLike
 from dpergm.files.container import MAX_BYTES
-from dpergm.inference.problem import Estimate
+from dpergm.inference.problem import Estimate, Problem
 from dpergm.model.bound import BoundModel, bind
 
 _TITLES = {
@@ -60,6 +60,13 @@ class Fit:
         return dict(zip(self._bound.names, values.tolist(), strict=True))
 
     @property
+    def _home(self) -> Ints:
+        return self._observed.known_ties if self._estimate.home is None else self._estimate.home
+
+    def _problem(self) -> Problem:
+        return attrs.evolve(self._observed.problem(self._bound), ties=self._home)
+
+    @property
     def coef(self) -> dict[str, float]:
         return self._by_name(self._estimate.coef)
 
@@ -97,8 +104,7 @@ class Fit:
         """log P(data) at the estimate. Unless the fit is exact, the first use takes sampling."""
         if self._estimate.loglik is None:
             with arguments.sampling(self._seed) as settings:
-                problem = self._observed.problem(self._bound)
-                value, error = loglik(problem, self._estimate.coef, settings)
+                value, error = loglik(self._problem(), self._estimate.coef, settings)
             self._estimate = attrs.evolve(self._estimate, loglik=value, loglik_mcse=error)
         return float(self._estimate.loglik)  # type: ignore[arg-type]
 
@@ -137,7 +143,7 @@ class Fit:
 
     def simulate(self, n: int = 1, **options: Any) -> Any:
         """Networks from the fitted model. The options are those of `dpergm.simulate`."""
-        start = Network(self._bound.nodes, self._observed.known_ties)
+        start = Network(self._bound.nodes, self._home)
         return simulate(start, self.model, self._estimate.coef.tolist(), n, **options)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

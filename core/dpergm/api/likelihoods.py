@@ -23,8 +23,7 @@ def kl_divergence(a: Fit, b: Fit, *, seed: Any = None) -> float:
             "The two fits are of different nodes, so their models cannot be compared."
         )
     with arguments.sampling(seed) as settings:
-        ties = a._observed.known_ties
-        return divergence(first, a._estimate.coef, second, b._estimate.coef, ties, settings)
+        return divergence(first, a._estimate.coef, second, b._estimate.coef, a._home, settings)
 
 
 @attrs.frozen
@@ -54,7 +53,7 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit, *, seed: Any = None) -> Lik
         gain, error = larger.loglik - smaller.loglik, 0.0
     else:  # one short bridge between the two is far more precise than two long ones
         with arguments.sampling(seed) as settings:
-            problem, coef = larger._observed.problem(large), larger._estimate.coef
+            problem, coef = larger._problem(), larger._estimate.coef
             gain, error = loglik_gain(problem, coef, small, smaller._estimate.coef, settings)
     statistic, df = max(2 * gain, 0.0), int(large.free.sum() - small.free.sum())
     return LikelihoodRatioTest(statistic, 2 * error, df, float(chdtrc(df, statistic)))

@@ -11,7 +11,7 @@ from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError
 from dpergm.files.atomic import PathLike
 from dpergm.files.container import Members, open_container, write_container
-from dpergm.files.stored_network import pack_network, unpack_network, write_table
+from dpergm.files.stored_network import Ids, pack_network, unpack_network, write_table
 from dpergm.inference.problem import Estimate
 from dpergm.model.bound import BoundModel, bind
 from dpergm.model.formula import as_model
@@ -40,6 +40,8 @@ def write(path: PathLike, parts: Parts, summary: str, overwrite: bool) -> None:
     for side, draws in estimate.traces.items():
         columns = draws.reshape(-1, draws.shape[2]).T
         members[f"draws_{side}.csv"] = write_table(bound.statistic_names, list(columns))
+    if estimate.home is not None:
+        members["start.csv"] = Ids.of(bound.nodes).write_dyads(estimate.home)
     manifest = {
         "formula": str(bound.model),
         "names": bound.names,
@@ -101,6 +103,7 @@ def _estimate(manifest: dict[str, Any], members: Members, bound: BoundModel) -> 
         float(manifest["loglik_mcse"]),
         int(manifest["steps"]),
         traces,
+        Ids.of(bound.nodes).read_dyads(members, "start.csv") if "start.csv" in members else None,
         tuple(map(str, manifest["notes"])),
         tuple(map(str, manifest["warnings"])),
     )

@@ -6,6 +6,7 @@ import io
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
@@ -101,3 +102,29 @@ class Table:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerows(map(protect, row) for row in (self.header, *self.rows))
         return file.getvalue()
+
+
+class FrameResult:
+    """A result that is one table: it prints, shows in a notebook, and becomes a frame."""
+
+    def __init__(self, columns: list[str], rows: list[list[Any]], notes: list[str]) -> None:
+        self._columns, self._rows, self._notes = columns, rows, notes
+
+    def to_frame(self) -> Any:
+        import pandas as pd
+
+        return pd.DataFrame(self._rows, columns=self._columns)
+
+    def _table(self) -> Table:
+        rows = [[c if isinstance(c, str) else _rounded(c) for c in row] for row in self._rows]
+        return Table(self._columns, rows, [*self._notes, ""])
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"

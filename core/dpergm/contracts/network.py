@@ -50,7 +50,7 @@ class Network:
     ) -> "Network":
         """From node ids, pairs of ids, and `{attribute: one value per node}`."""
         node_list = NodeList(nodes, attributes or {}, directed=directed, bipartite=bipartite)
-        return cls(node_list, _pair_keys(node_list, edges))
+        return cls(node_list, pair_keys(node_list, edges))
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
@@ -88,7 +88,7 @@ class Network:
 
     def with_unobserved(self, dyads: Iterable[Pair]) -> "Network":
         """A copy in which these dyads, tied or not, are marked as unobserved."""
-        hidden = np.union1d(self.unobserved, _pair_keys(self.node_list, dyads))
+        hidden = np.union1d(self.unobserved, pair_keys(self.node_list, dyads))
         return Network(self.node_list, np.setdiff1d(self.ties, hidden), hidden)
 
     def _pairs(self, keys: Ints) -> list[Pair]:
@@ -104,7 +104,7 @@ class Network:
         )
 
 
-def _pair_keys(nodes: NodeList, pairs: Iterable[Pair]) -> Ints:
+def pair_keys(nodes: NodeList, pairs: Iterable[Pair]) -> Ints:
     try:
         ends = nodes.index(node for tail, head in pairs for node in (tail, head))
     except (TypeError, ValueError):

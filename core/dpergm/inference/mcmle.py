@@ -250,6 +250,7 @@ class Search:
             of_coef * np.sqrt(np.diag(covariance)),
             steps=self.ensemble.steps,
             traces=traces,
+            home=self.ensemble.home,
             warnings=tuple(self.warnings),
         )
 

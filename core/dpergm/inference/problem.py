@@ -17,7 +17,7 @@ Report = Callable[[str, float], None]
 
 @attrs.frozen(eq=False)
 class Problem:
-    """`ties` are those known for certain. `complete` says that they are the whole network."""
+    """Chains start from `ties`. `complete` says that they are the whole true network."""
 
     model: BoundModel
     likelihood: Likelihood
@@ -51,7 +51,8 @@ class Estimate:
     """All coefficients, with NaN in `covariance` for the fixed and the infinite ones.
 
     `traces` holds some of the last draws of the statistics, by chain: "model", and "given" for
-    the chains given a release. `notes` are for the summary, and `warnings` also for the moment.
+    the chains given a release. `home` is a network like the data, for later chains to start from:
+    from the empty one they might not find the data's mode. `notes` are for the summary, and `warnings` also for the moment.
     """
 
     method: str
@@ -62,6 +63,7 @@ class Estimate:
     loglik_mcse: float = 0.0
     steps: int = 0
     traces: dict[str, Floats] = attrs.Factory(dict)
+    home: Ints | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -1,5 +1,6 @@
 """Running chains: side by side on threads, and until they have forgotten their start."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -14,8 +15,9 @@ from dpergm.sampling.mixing import autocorrelation_time, varies
 
 Result = TypeVar("Result")
 
-MOST_SIMULATED_TIES = 20_000_000
+_MOST_TIES = 20_000_000
 _PILOT_DRAWS = 256
+_LEAST_PILOT_STEPS = 1 << 17
 _MOST_PILOT_SWEEPS = 8192
 
 
@@ -60,7 +62,7 @@ def sweep(chain: Chain) -> int:
 
 def settle(chain: Chain, weights: Floats) -> int:
     """Run the chain into equilibrium, and return the steps between nearly independent draws."""
-    interval = max(sweep(chain) // 4, 1)
+    interval = max(sweep(chain) // 4, _LEAST_PILOT_STEPS // _PILOT_DRAWS) | 1
     while True:
         chain.aim(weights)
         draws = chain.draw(_PILOT_DRAWS, interval)[None]
@@ -76,7 +78,7 @@ def settle(chain: Chain, weights: Floats) -> int:
                 stacklevel=2,
             )
             return _PILOT_DRAWS * interval // 24
-        interval *= 2
+        interval = 2 * interval + 1
 
 
 def spaced_draws(
@@ -87,8 +89,7 @@ def spaced_draws(
     interval: int | None = None,
 ) -> Iterator[Floats]:
     """Blocks of draws of these sizes. After each, the chain is at the block's last network."""
-    chain.most_ties = MOST_SIMULATED_TIES
-    try:
+    with bounded(chain):
         if burn_in:
             for part in (burn_in // 4, burn_in - burn_in // 4):
                 chain.aim(weights)
@@ -99,8 +100,16 @@ def spaced_draws(
         chain.aim(weights)
         for size in sizes:
             yield chain.draw(size, interval)
+
+
+@contextlib.contextmanager
+def bounded(chain: Chain) -> Iterator[None]:
+    """Stops a chain that is filling up before it fills the memory."""
+    chain.most_ties = _MOST_TIES
+    try:
+        yield
     except TooManyTiesError:
         raise ConvergenceError(
-            f"A simulated network passed {MOST_SIMULATED_TIES:,} ties. Check the coefficients: "
+            f"A simulated network passed {_MOST_TIES:,} ties. Check the coefficients: "
             "the model may be degenerate, or that of edges too high for so many nodes."
         ) from None

@@ -1,0 +1,74 @@
+"""`dpergm.denoise`: what a fit says about the true network behind its release."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dpergm.analysis import posterior
+from dpergm.api import arguments
+from dpergm.api.fit import Fit, as_fit
+from dpergm.api.simulate import statistics
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.network import Network, Pair, pair_keys
+from dpergm.contracts.term import Model, Term
+
+
+class Denoised:
+    """Draws of the true network given the data and the fitted model."""
+
+    def __init__(self, fit: Fit, draws: list[posterior.Draw]) -> None:
+        self._fit, self._draws, self._nodes = fit, draws, fit._bound.nodes
+
+    @property
+    def networks(self) -> list[Network]:
+        return [Network(self._nodes, draw.ties) for draw in self._draws]
+
+    def tie_probabilities(self, dyads: Iterable[Pair] | None = None) -> dict[Pair, float]:
+        """For these pairs of ids; by default, for the released ties and those of any draw."""
+        problem = self._fit._problem()
+        if dyads is None:
+            seen = [problem.likelihood.dyads.keys, *(draw.ties for draw in self._draws)]
+            every = Network(self._nodes, np.concatenate(seen))
+            pairs, keys = every.edges(), every.ties
+        else:
+            pairs = [tuple(pair) for pair in dyads]  # type: ignore[misc]
+            keys = pair_keys(self._nodes, pairs)
+        chances = posterior.tie_probabilities(problem, self._draws, keys)
+        return dict(zip(pairs, chances.tolist(), strict=True))
+
+    def statistics(
+        self, what: str | Term | Model | Callable[[Network], Any], level: float = 0.95
+    ) -> Any:
+        """A pandas frame with the mean and an interval of each statistic of the true network.
+
+        `what` is a model, or a function from a network to a number or a mapping of numbers.
+        """
+        import pandas as pd
+
+        tail = (1 - arguments.between(level, "level", 0, 1)) / 2
+        found = [what(one) if callable(what) else statistics(one, what) for one in self.networks]
+        draws = pd.DataFrame([v if isinstance(v, Mapping) else {"value": v} for v in found])
+        bounds = {
+            "low": draws.quantile(tail, interpolation="lower"),
+            "high": draws.quantile(1 - tail, interpolation="higher"),
+        }
+        table = pd.DataFrame({"mean": draws.mean(), "sd": draws.std(), **bounds})
+        return table.rename_axis("statistic")
+
+    def __repr__(self) -> str:
+        return f"<Denoised: {len(self._draws)} draws of the true network>"
+
+
+def denoise(fit: Fit, n: int = 200, *, seed: Any = None, progress: bool | None = None) -> Denoised:
+    """Draw n true networks given the fit's release, or given its observed dyads."""
+    if as_fit(fit)._observed.is_complete:
+        raise DpergmError(
+            "This fit took its network as true and complete, so there is nothing to denoise. "
+            "Fit the release itself, not release.network."
+        )
+    with arguments.sampling(seed, progress) as settings:
+        draws = posterior.draw_networks(
+            fit._problem(), fit._estimate, arguments.whole(n, "n"), settings
+        )
+    return Denoised(fit, draws)

@@ -1,0 +1,54 @@
+"""What the verbs that make or examine a fit share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dpergm.cli.output import show
+from dpergm.contracts.errors import DpergmError
+
+if TYPE_CHECKING:
+    from dpergm.api.fit import Fit
+
+seed_option = click.option("--seed", type=int, help="Makes the result repeatable.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing file.")
+plot_option = click.option("--plot", type=Path, metavar="FILE", help="Draw it, as PNG, PDF or SVG.")
+
+
+def fit_data(fit: "Fit") -> dict[str, Any]:
+    """A fit as JSON data. The log-likelihood is in it if it has been computed."""
+    estimate, releases = fit._estimate, fit._observed.releases
+    known = estimate.loglik is not None
+    return {
+        "formula": str(fit.model),
+        "method": fit.method,
+        "mechanisms": [{"mechanism": str(r.mechanism), "epsilon": r.epsilon} for r in releases],
+        "private": bool(releases) and all(one.private for one in releases),
+        "prior": fit._prior,
+        "coef": fit.coef,
+        "stderr": fit.stderr,
+        "mcse": fit.mcse,
+        **{k: getattr(fit, k) if known else None for k in ("loglik", "loglik_mcse", "aic", "bic")},
+        "warnings": estimate.warnings,
+    }
+
+
+def check_plot(path: Path | None, overwrite: bool) -> None:
+    from dpergm.files.atomic import check_writable
+
+    if path is not None:
+        if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise DpergmError(f"Cannot draw {path}. End its name in .png, .pdf or .svg.")
+        check_writable(path, overwrite=overwrite)
+
+
+def show_table(result: Any, plot: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Print a result that has `to_frame` and `plot`, and draw it if asked."""
+    from dpergm.files.atomic import atomic_write
+
+    if plot is not None:
+        with atomic_write(plot, overwrite) as file:
+            result.plot().savefig(file, format=plot.suffix[1:].lower(), dpi=130)
+    rows = result.to_frame().to_dict("records")
+    show(repr(result), {"notes": result._notes, "rows": rows}, as_json)

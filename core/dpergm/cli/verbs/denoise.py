@@ -1,0 +1,53 @@
+"""`dpergm denoise`."""
+
+from pathlib import Path
+
+import click
+
+from dpergm.cli.output import json_option, show
+from dpergm.cli.results import seed_option
+
+
+@click.command("denoise")
+@click.argument("path", metavar="FIT")
+@click.argument("formula", required=False)
+@click.option("--draws", default=200, show_default=True, help="How many networks to draw.")
+@click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
+@click.option("--networks", type=Path, metavar="FOLDER", help="A new folder for the draws.")
+@seed_option
+@json_option
+def command(
+    path: str,
+    formula: str | None,
+    draws: int,
+    level: float,
+    networks: Path | None,
+    seed: int | None,
+    as_json: bool,
+) -> None:
+    """Estimate the true network behind a saved fit's release.
+
+    With FORMULA, prints its statistics with intervals. Without, prints tie probabilities as CSV.
+    """
+    from dpergm import denoise, load_fit, write_network
+    from dpergm.api.tables import FrameResult, Table
+
+    if networks is not None and networks.exists():
+        raise click.UsageError(f"{networks} already exists. Name a new folder.")
+    fit = load_fit(path)
+    denoised = denoise(fit, draws, seed=seed, progress=True)
+    if formula is None:
+        chances = denoised.tie_probabilities()
+        rows = [[str(a), str(b), f"{p:.6g}"] for (a, b), p in chances.items()]
+        text = Table(["from", "to", "probability"], rows).csv().rstrip("\n")
+        data = [{"from": a, "to": b, "probability": p} for (a, b), p in chances.items()]
+    else:
+        frame = denoised.statistics(formula, level).reset_index()
+        notes = [f"The true network, with {level:.0%} intervals", *fit._observed.describe()]
+        text = repr(FrameResult(list(frame.columns), frame.to_numpy().tolist(), notes))
+        data = frame.to_dict("records")
+    if networks is not None:
+        networks.mkdir(parents=True)
+        for number, network in enumerate(denoised.networks, 1):
+            write_network(network, networks / f"draw-{number}.graphml")
+    show(text, {"rows": data}, as_json)

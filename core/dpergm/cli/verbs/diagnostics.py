@@ -1,0 +1,21 @@
+"""`dpergm diagnostics`."""
+
+from pathlib import Path
+
+import click
+
+from dpergm.cli.output import json_option
+from dpergm.cli.results import check_plot, overwrite_option, plot_option, show_table
+
+
+@click.command("diagnostics")
+@click.argument("path", metavar="FIT")
+@plot_option
+@overwrite_option
+@json_option
+def command(path: str, plot: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Show how the chains of a saved fit mixed."""
+    from dpergm import diagnostics, load_fit
+
+    check_plot(plot, overwrite)
+    show_table(diagnostics(load_fit(path)), plot, overwrite, as_json)

@@ -1,0 +1,25 @@
+"""`dpergm gof`."""
+
+from pathlib import Path
+
+import click
+
+from dpergm.cli.output import json_option
+from dpergm.cli.results import check_plot, overwrite_option, plot_option, seed_option, show_table
+
+
+@click.command("gof")
+@click.argument("path", metavar="FIT")
+@click.option("--draws", default=100, show_default=True, help="How many networks to simulate.")
+@plot_option
+@overwrite_option
+@seed_option
+@json_option
+def command(
+    path: str, draws: int, plot: Path | None, overwrite: bool, seed: int | None, as_json: bool
+) -> None:
+    """Compare a saved fit's data with simulations that carry the same noise."""
+    from dpergm import gof, load_fit
+
+    check_plot(plot, overwrite)
+    show_table(gof(load_fit(path), draws, seed=seed, progress=True), plot, overwrite, as_json)
