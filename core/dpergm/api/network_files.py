@@ -125,7 +125,7 @@ def read_dyad_values(
     table = read_table(_path(path), encoding)
     if (matrix := read_matrix(table, None, how)) is None:
         listed = read_ties(table, None, how, valued=True)
-        return DyadValues(listed.ids, listed.tails, listed.heads, listed.values, default)
+        return DyadValues(tuple(listed.ids), listed.tails, listed.heads, listed.values, default)
     if matrix.rows is None or matrix.columns is None:
         raise DpergmError(
             f"{table.name} has no labels, but values on dyads are matched by id. "

@@ -112,7 +112,7 @@ def load_network_or_release(
 
     if reading:
         raise DpergmError(
-            f"{path} is a release, which describes itself. Drop the options that say how to read a network."
+            f"{path} is a release, which describes itself. Drop --nodes and the like."
         )
     release = load_release(path)
     return release.network, release

@@ -56,14 +56,18 @@ class _Token:
     at: int
 
 
+def _tokens(source: str) -> Iterator[_Token]:
+    for match in _TOKEN.finditer(source):
+        if match.lastgroup != "space":
+            yield _Token(str(match.lastgroup), match.group(), match.start())
+        if match.lastgroup == "mark" and match.group() not in "()[],:+-~=":
+            return  # the parser stops here, and scanning on from each stray quote is quadratic
+
+
 class _Parser:
     def __init__(self, source: str, registry: Registry) -> None:
         self.source, self.registry = source, registry
-        self.tokens = [
-            _Token(str(match.lastgroup), match.group(), match.start())
-            for match in _TOKEN.finditer(source)
-            if match.lastgroup != "space"
-        ] + [_Token("end", "", len(source))] * 2
+        self.tokens = [*_tokens(source), *[_Token("end", "", len(source))] * 2]
         self.at = self.depth = self.expanded = 0
 
     def model(self) -> Model:
@@ -156,7 +160,7 @@ class _Parser:
             return _flat([self.value() for _ in self.items("]")])
         if self.take("("):
             values = [self.value() for _ in self.items(")")]
-            return values[0] if len(values) == 1 else _flat(values)
+            return values[0] if len(values) == 1 and self.peek(-2).text != "," else _flat(values)
         if token.kind == "name" and self.peek(1).text == "(":
             return self.call()
         if token.text in _CONSTANTS:

@@ -12,6 +12,7 @@ from dpergm.files.networks.listing import Listing
 from dpergm.files.networks.matrices import Matrix, matrix_listing
 from dpergm.files.networks.node_lists import find_column, usual_id_column
 from dpergm.files.networks.reading import Reading
+from dpergm.files.networks.tables import counts_rows
 from dpergm.files.networks.tie_lists import no_values, pick_columns, tie_listing, usual_ends
 from dpergm.files.networks.values import object_attributes
 
@@ -20,10 +21,12 @@ _NAME = "The frame"
 
 def frame_listing(frame: Any, nodes: NodeList | None, how: Reading) -> Listing:
     if _is_matrix(frame, how):
-        labels = [list(frame.index), list(frame.columns)]
-        if _numbered(frame.index) and _numbered(frame.columns):
-            labels = [] if nodes is None or set(labels[0]) != set(nodes.ids) else labels
-        return matrix_listing(Matrix(_NAME, _floats(frame), *labels), nodes, how)
+        matrix = Matrix(_NAME, _floats(frame))
+        if not (_numbered(frame.index) and _numbered(frame.columns)) or (
+            nodes is not None and set(frame.index) == set(nodes.ids)
+        ):
+            matrix = Matrix(_NAME, matrix.values, list(frame.index), list(frame.columns))
+        return matrix_listing(matrix, nodes, how)
 
     def place(row: int) -> str:
         return f"{_NAME}, row {frame.index[row]}"
@@ -55,6 +58,12 @@ def _numbered(labels: Any) -> bool:
     return list(labels) == list(range(len(labels)))
 
 
+def _renumbers(column: list[Any]) -> bool:
+    """Whether a column numbers the rows too, but not as the default index does."""
+    whole = all(type(value) is int for value in column)
+    return whole and counts_rows(sorted(column)) and not _numbered(column)
+
+
 def _blank(column: Any) -> Any:
     return column.isna().to_numpy() | column.isin([""]).to_numpy()
 
@@ -74,6 +83,11 @@ def frame_nodes(frame: Any, how: Reading) -> NodeList:
         at = None if how.id_column == frame.index.name else find_column(names, how.id_column, name)
     elif frame.index.name is not None:
         at = None
+    elif at is None and names and _numbered(frame.index) and _renumbers(frame.iloc[:, 0].tolist()):
+        raise DpergmError(
+            f"{name}: the ids may be its index or the column {names[0]!r}. "
+            "Pass id_column=, or name the index with rename_axis('id')."
+        )
     ids = frame.index.to_series() if at is None else frame.iloc[:, at]
     if _blank(ids).any():
         raise DpergmError(f"{name} has a blank id. Fill it in or drop the row.")

@@ -17,7 +17,7 @@ from dpergm.files.networks.listing import Listing
 from dpergm.files.networks.reading import Reading, brief
 from dpergm.files.networks.text import decode, read_bytes
 
-_GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+_GML_START = re.compile(r"\bgraph\s*\[")
 _GML_KEY = re.compile(r"(?!(?:id|label)$)[A-Za-z][0-9A-Za-z_]*")
 
 

@@ -12,7 +12,7 @@ from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.files.networks.reading import Reading, brief, notice
-from dpergm.files.networks.values import folded, warn_of_lookalikes
+from dpergm.files.networks.values import as_seen, folded, respelled, warn_of_lookalikes
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +32,7 @@ class Listing:
     attributes: Mapping[str, Any] = attrs.field(factory=dict)
     directed: bool | None = None
     bipartite: str | None = None
-    square_matrix: bool = False
+    matrix: bool = False
     inferred: bool = False
 
     def entry(self, at: int) -> str:
@@ -48,30 +48,34 @@ def assemble(listing: Listing, nodes: NodeList | None, how: Reading) -> Network:
     tails, heads = at[listing.tails], at[listing.heads]
     real = node_list.is_dyad(tails, heads)
     hidden = np.isnan(listing.values) & real
-    tied = _tied(listing, tails != heads, how)
+    # With two modes, a row (1, 1) more likely means that both were numbered from 1.
+    loops = (tails == heads) & (listing.matrix or node_list.bipartite is None)
+    tied = _tied(listing, ~loops, how)
     if len(within := np.flatnonzero(tied & ~real)):
         raise DpergmError(
             f"{listing.entry(within[0])} joins two nodes of one mode. "
-            "Remove the tie, or correct the nodes' modes."
+            "Remove the tie, correct the nodes' modes, or give each mode ids of its own."
         )
-    arcs = attrs.evolve(node_list, directed=True, bipartite=None, covariates={})
-    two_way = listing.directed or listing.square_matrix
-    if listing.directed is False:
-        two_way = False
-    elif how.symmetrize:
-        two_way = True
-    counted = arcs if two_way or (node_list.directed and listing.directed is None) else None
-    keys = (counted or attrs.evolve(arcs, directed=False)).keys(tails, heads)
-    _report(listing, keys, real, tails == heads)
+    # Whether (a, b) and (b, a) are two entries of the source, or one entry written two ways.
+    ordered = listing.directed
+    if ordered is None:
+        ordered = listing.matrix or node_list.directed or how.symmetrize is not None
+    pairs = NodeList(node_list.ids, directed=ordered)
+    keys = pairs.keys(tails, heads)
+    _report(listing, keys, real, loops)
     ties, gaps = distinct(keys[tied]), distinct(keys[hidden])
-    if node_list.directed and listing.directed is False:
-        ties, gaps = (np.append(part, _reversed(arcs, part)) for part in (ties, gaps))
-    elif two_way and not node_list.directed:
-        ties, gaps = _symmetric(listing.name, arcs, ties, gaps, how.symmetrize)
-    ties, gaps = (node_list.keys(*arcs.ends(part)) for part in (ties, gaps))
-    if how.symmetrize:
-        gaps = np.setdiff1d(gaps, ties)
-    return Network(node_list, ties, gaps)
+    if ordered and not node_list.directed:
+        ties, gaps = _symmetric(listing.name, pairs, ties, gaps, how.symmetrize)
+    ties, gaps = (_dyads(node_list, pairs, part) for part in (ties, gaps))
+    return Network(node_list, ties, np.setdiff1d(gaps, ties) if how.symmetrize else gaps)
+
+
+def _dyads(nodes: NodeList, pairs: NodeList, keys: Ints) -> Ints:
+    """An undirected tie that is read as directed goes both ways."""
+    tails, heads = pairs.ends(keys)
+    if nodes.directed and not pairs.directed:
+        tails, heads = np.append(tails, heads), np.append(heads, tails)
+    return nodes.keys(tails, heads)
 
 
 def _node_list(listing: Listing, nodes: NodeList | None, how: Reading) -> NodeList:
@@ -100,9 +104,21 @@ def _node_list(listing: Listing, nodes: NodeList | None, how: Reading) -> NodeLi
 
 
 def _positions(listing: Listing, nodes: NodeList) -> Ints:
-    at = np.array([nodes.position.get(node, -1) for node in listing.ids], dtype=np.int64)
-    if np.all(at >= 0):
-        return at
+    ids = listing.ids
+    if not all(node in nodes.position for node in ids):
+        ids = respelled(ids, nodes.ids, as_seen)
+    at = np.array([nodes.position.get(node, -1) for node in ids], dtype=np.int64)
+    if np.any(at < 0):
+        raise _not_listed(listing, nodes, at)
+    if listing.matrix and len(lacking := np.setdiff1d(np.arange(len(nodes)), at)):
+        raise DpergmError(
+            f"{listing.name} lacks the nodes {some(nodes.ids[k] for k in lacking)}. "
+            "Give them a row and a column, or remove them from the node list."
+        )
+    return at
+
+
+def _not_listed(listing: Listing, nodes: NodeList, at: Ints) -> DpergmError:
     entries = np.flatnonzero((at[listing.tails] < 0) | (at[listing.heads] < 0))
     where, stray = listing.name, int(np.argmin(at))
     if len(entries) and listing.place:
@@ -111,7 +127,7 @@ def _positions(listing: Listing, nodes: NodeList) -> Ints:
     node = listing.ids[stray]
     alike = [other for other in nodes.ids if folded(other) == folded(node)]
     hint = f"which has {brief(alike[0])}" if alike else f"whose ids are {some(nodes.ids, 3)}"
-    raise DpergmError(
+    return DpergmError(
         f"{where}: {brief(node)} is not in the node list, {hint}. Add the node, correct the id, "
         "or name the node list's column of ids with id_column= (--id-column)."
     )
@@ -147,13 +163,9 @@ def _report(listing: Listing, keys: Ints, real: Bools, loops: Bools) -> None:
         notice(f"{listing.name}: {'; '.join(done)}.")
 
 
-def _reversed(arcs: NodeList, keys: Ints) -> Ints:
-    tails, heads = arcs.ends(keys)
-    return arcs.keys(heads, tails)
-
-
 def _returned(arcs: NodeList, keys: Ints) -> Bools:
-    return locate(keys, _reversed(arcs, keys)) >= 0
+    tails, heads = arcs.ends(keys)
+    return locate(keys, arcs.keys(heads, tails)) >= 0
 
 
 def _symmetric(

@@ -11,6 +11,7 @@ from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
 from dpergm.files.networks.listing import Listing
 from dpergm.files.networks.reading import Reading
+from dpergm.files.networks.values import folded, respelled
 
 Ids = Sequence[Hashable]
 _IF_TIES = "If it is a tie list, pass layout='ties' (--layout ties)."
@@ -34,13 +35,10 @@ def matrix_listing(
     rows, columns = matrix.rows, matrix.columns
     if rows is None or columns is None:
         rows, columns = _by_position(matrix, nodes, how, spell)
+    if not how.bipartite and set(rows) != set(columns):
+        columns = respelled(columns, rows, folded)
     square = _is_square(matrix.name, rows, columns, how)
     ids = list(rows) if square else [*rows, *columns]
-    if nodes is not None and set(ids) < set(nodes.ids):
-        raise DpergmError(
-            f"{matrix.name} lacks the nodes {some(sorted(set(nodes.ids) - set(ids), key=str))}. "
-            "Give them a row and a column, or remove them from the node list."
-        )
     position = {node: at for at, node in enumerate(ids)}
     tails, heads, values = _entries(matrix)
     modes = {}
@@ -56,7 +54,7 @@ def matrix_listing(
         place and (lambda at: place(tails[at])),
         modes,
         directed=None if square else False,
-        square_matrix=square,
+        matrix=True,
     )
 
 

@@ -11,7 +11,7 @@ from dpergm.files.networks.matrices import Matrix
 from dpergm.files.networks.reading import Reading
 from dpergm.files.networks.tables import TOP, Row, Table, counts_rows, filled
 from dpergm.files.networks.tie_lists import named_header
-from dpergm.files.networks.values import NUMERIC_GAPS, is_number, is_value
+from dpergm.files.networks.values import NUMERIC_GAPS, is_number, is_value, number
 
 _NO_ENTRY = ("", "-", "x", "X")  # what people put on the diagonal
 _BINARY = NUMERIC_GAPS | {"-", "TRUE", "FALSE", "True", "False"}
@@ -34,15 +34,11 @@ class _Grid:
 
     def is_binary(self) -> bool:
         rows = map(self.entries, range(len(self.body.rows)))
-        return all(cell in _BINARY or _equals(cell, 0, 1) for row in rows for cell in set(row))
+        return all(cell in _BINARY or number(cell) in (0, 1) for row in rows for cell in set(row))
 
     def has_zero_diagonal(self) -> bool:
         cells = (self.entries(at)[at : at + 1] for at in range(len(self.body.rows)))
-        return all(_equals(cell[0], 0) for cell in cells if cell and is_number(cell[0]))
-
-
-def _equals(cell: str, *numbers: int) -> bool:
-    return is_number(cell) and float(cell.replace(",", ".")) in numbers
+        return not any(number(cell[0]) for cell in cells if cell)
 
 
 def read_matrix(table: Table, nodes: NodeList | None, how: Reading) -> Matrix | None:
@@ -78,13 +74,15 @@ def _mirrored(table: Table) -> bool:
         cornered = count > 1 and len(table.rows[1]) == count + 1  # R leaves the corner out
     else:
         cornered = len(first) == count + 1 and not is_number(first[0]) and count > bool(first[0])
-    labels = set(first[-count:]) if cornered else set()
-    return cornered and len(labels) == count and labels == set(table.column(0)[1:])
+    if not cornered or (count == 1 and not is_value(table.rows[1][-1])):
+        return False
+    labels = set(first[-count:])
+    return len(labels) == count and labels == set(table.column(0)[1:])
 
 
 def _grid(table: Table, nodes: NodeList | None, how: Reading) -> _Grid:
     first, rest = table.rows[0], table.below(1)
-    if not rest.rows or not (_has_labels(table, nodes) if how.header is None else how.header):
+    if not rest.rows or not _has_labels(table, nodes, how.header):
         return _Grid(table)
     rows = rest.column(0)
     if first[0] and len(first) == len(rows) == rest.width and all(map(is_value, set(rows))):
@@ -98,10 +96,13 @@ def _grid(table: Table, nodes: NodeList | None, how: Reading) -> _Grid:
     return _Grid(rest, rows, rows if renamed and not how.bipartite else columns)
 
 
-def _has_labels(table: Table, nodes: NodeList | None) -> bool:
+def _has_labels(table: Table, nodes: NodeList | None, header: bool | None) -> bool:
     first = table.rows[0]
-    if not all(is_value(cell) or cell == "-" for cell in first):
-        return True
+    values = [cell for cell in first if is_value(cell) or cell == "-"]
+    if len(values) < len(first):
+        return len(set(values)) == len(values) or 2 * len(values) <= len(first)
+    if header is not None:
+        return header
     if first[0]:
         numbered = len(table.rows) - 1 == len(first) > 2 and counts_rows(first)
         return numbered or _mirrored(table)
@@ -128,9 +129,12 @@ def _is_matrix(grid: _Grid, nodes: NodeList | None, how: Reading) -> bool:
         if width < 2:
             return bool(how.bipartite) and grid.columns[0] in (nodes.position if nodes else ())
         known = nodes is not None and set(grid.columns) <= nodes.position.keys()
-        wide = width > 2 + counts_rows(grid.rows) and all(map(is_value, grid.entries(0)))
+        wide = (
+            width > 2 + counts_rows(grid.rows)
+            and 2 * sum(map(is_value, grid.entries(0))) > width + 1
+        )
         return known or wide or grid.is_binary()
-    if height < 2 or width < 2 or not all(map(is_value, grid.entries(0)[1:])):
+    if height < 2 or width < 2 or not all(map(is_value, grid.entries(height - 1)[:-1])):
         return False
     if grid.is_binary() and (width > 2 or not grid.columns):
         return True

@@ -7,7 +7,7 @@ from typing import Any
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
-from dpergm.files.networks.reading import Reading, brief
+from dpergm.files.networks.reading import Reading, brief, notice
 from dpergm.files.networks.tables import (
     ID_NAMES,
     TOP,
@@ -46,6 +46,7 @@ def read_nodes(path: Path, how: Reading) -> NodeList:
     at = _id_column(header, body, how)
     ids = body.column(at)
     _check_ids(ids, body)
+    _warn_of_footer(body, ids[-1])
     attributes = {}
     for column, name in enumerate(header):
         if column == at or (column == 0 and is_unnamed(name) and counts_rows(body.column(0))):
@@ -67,7 +68,7 @@ def _header(table: Table, how: Reading) -> tuple[Row, Table]:
             named = plain_name(how.id_column) in map(plain_name, row)
         # Under a full row, "name" or "node" is more likely a value than a header.
         titled = all(filled(above) < filled(row) for above in top[:at])
-        if named and (titled or (filled(row) == width > 1 and "id" in map(str.lower, row))):
+        if named and (titled or (at < 3 and filled(row) == width and "id" in map(str.lower, row))):
             return table.split_header(at)
     first = top[0][0]
     if how.header is False or (how.header is None and is_number(first)):
@@ -95,6 +96,17 @@ def _id_column(header: Row, body: Table, how: Reading) -> int:
                 "Call the right one 'id', or name it with id_column= (--id-column)."
             )
     return 0
+
+
+def _warn_of_footer(body: Table, last: str) -> None:
+    lone = len(body.rows) > 2 and len(body.rows[-1]) == 1 < min(map(filled, body.rows[:-1]))
+    if (lone and not last.isalnum()) or plain_name(last) in (
+        "total",
+        "totals",
+        "grandtotal",
+        "sum",
+    ):
+        notice(f"{body.place(-1)}: {brief(last)} was read as a node. If it is a footer, remove it.")
 
 
 def _check_ids(ids: list[str], body: Table) -> None:

@@ -18,7 +18,7 @@ from dpergm.files.networks.graphs import MODES, graph_listing, warn_of_unobserve
 from dpergm.files.networks.listing import Listing
 from dpergm.files.networks.reading import Reading, brief
 from dpergm.files.networks.text import MAX_NODES, decode, read_bytes
-from dpergm.files.networks.values import is_number
+from dpergm.files.networks.values import is_number, number
 
 _LABEL = re.compile(r'\S+\s*(?:"([^"]*)"(?!\S)|([^"\s]\S*)|$)')
 _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -27,8 +27,8 @@ _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 def read_pajek(path: Path, how: Reading) -> Listing:
     reader = _Reader(str(path))
     text = decode(read_bytes(path), str(path), how.encoding)
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
-        reader.line = number
+    for at, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+        reader.line = at
         if (line := line.strip()) and not line.startswith("%"):
             reader.read(line)
     reader.end_section()
@@ -60,7 +60,7 @@ class _Reader:
         elif self.section.endswith("list"):
             ties += [(self.node(words[0]), self.node(word), 1.0) for word in words[1:]]
         elif self.section in _TIE_SECTIONS and len(words) > 1:
-            weight = self.number(words[2]) if words[2:] and is_number(words[2]) else 1.0
+            weight = self.value(words[2]) if words[2:] and is_number(words[2]) else 1.0
             ties.append((self.node(words[0]), self.node(words[1]), weight))
         else:
             self.fail("expected *Vertices, then the vertices, then ties with two ends each")
@@ -87,7 +87,7 @@ class _Reader:
         if len(words) != self.count - self.first_mode:
             self.fail(f"a row of the matrix needs {self.count - self.first_mode} numbers")
         self.matrix_row += 1
-        values = enumerate(map(self.number, words), self.first_mode)
+        values = enumerate(map(self.value, words), self.first_mode)
         return [(self.matrix_row - 1, head, value) for head, value in values if value]
 
     def listing(self, how: Reading) -> Listing:
@@ -114,14 +114,14 @@ class _Reader:
         return int(word)
 
     def node(self, word: str) -> int:
-        if not 1 <= (number := self.whole(word)) <= self.count:
-            self.fail(f"there is no vertex {number}; use 1 to {self.count}")
-        return number - 1
+        if not 1 <= (vertex := self.whole(word)) <= self.count:
+            self.fail(f"there is no vertex {vertex}; use 1 to {self.count}")
+        return vertex - 1
 
-    def number(self, word: str) -> float:
-        if not is_number(word):
+    def value(self, word: str) -> float:
+        if (value := number(word)) is None:
             self.fail(f"expected a number, not {brief(word)}")
-        return float(word.replace(",", "."))
+        return value
 
     def fail(self, problem: str) -> NoReturn:
         raise DpergmError(f"{self.name}, line {self.line}: {problem}.")
@@ -134,8 +134,8 @@ def pajek_bytes(network: Network, ids: Sequence[str], note: str | None) -> bytes
     warn_of_unobserved(network)
     nodes = network.node_list
     order = np.argsort(nodes.modes, kind="stable")
-    number = np.argsort(order) + 1
-    tails, heads = (number[end].tolist() for end in nodes.ends(network.ties))
+    vertex = np.argsort(order) + 1
+    tails, heads = (vertex[end].tolist() for end in nodes.ends(network.ties))
     first_mode = f" {np.sum(nodes.modes == 0)}" if nodes.bipartite else ""
     lines = [
         *([f"% {note}"] if note else []),

@@ -16,7 +16,7 @@ from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError
 from dpergm.files.cells import restore
 from dpergm.files.networks.reading import brief, notice
-from dpergm.files.networks.text import decode, read_bytes
+from dpergm.files.networks.text import MAX_CELLS, decode, read_bytes
 from dpergm.files.networks.values import dyad_values
 from dpergm.files.networks.workbooks import is_workbook, sheet_rows
 
@@ -30,6 +30,7 @@ ID_NAMES = (
 _SAMPLE = 200
 _DELIMITERS = "\t;,|"  # a semicolon outranks a comma, which may be a decimal mark
 _COMMENTS = re.compile(r"(?:[#%](?: [^\r\n]*)?(?:\r\n|\r|\n))*+")
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _DECLARED = re.compile(r'"?sep=(.)"?(?=[\r\n])')
 
 
@@ -137,6 +138,8 @@ def _table(name: str, numbered: Iterable[tuple[int, list[str]]], delimiter: str)
         if cells:
             rows.append(tuple(map(clean, cells)))
             lines.append(line)
+    if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
+        raise DpergmError(f"{name} spans more than {MAX_CELLS:,} cells. Keep the columns you need.")
     margin = len(rows[0]) if rows else 0
     for row in rows:
         if not (margin := next(at for at, cell in enumerate(row) if cell or at == margin)):
@@ -186,7 +189,8 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 def _delimiter(text: str, of_nodes: bool) -> str:
     """The separator that cuts the most lines into the same number of cells."""
     lines = (line for line in io.StringIO(text, newline="") if line.strip())
-    sample = [re.sub(r'"[^"]*"', "x", line) for line in itertools.islice(lines, _SAMPLE)]
+    head = _QUOTED.sub("x", "".join(itertools.islice(lines, _SAMPLE)))
+    sample = list(io.StringIO(head, newline=""))
 
     def support(counts: Iterable[int]) -> float:
         cut = Counter(count for count in counts if count)

@@ -7,6 +7,7 @@ from dpergm.contracts.errors import DpergmError
 from dpergm.files.networks.reading import brief, notice
 
 MAX_BYTES = 500_000_000
+MAX_CELLS = 100_000_000  # rows times the longest row
 MAX_NODES = 10_000_000
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -53,7 +54,8 @@ def decode(data: bytes, name: str, encoding: str | None) -> str:
             ) from None
         text = _from_code_page(data, name, line, encoding)
     if "\0" in text:
-        raise _not_text(name)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise _not_text(f"{name} has a NUL on line {line}, so it")
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -62,7 +64,9 @@ def _marked(data: bytes) -> str | None:
         if data.startswith(marks):
             return encoding
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    return None if even == odd else "utf-16-le" if odd > even else "utf-16-be"
+    if abs(even - odd) <= max(1, len(data[:400]) // 8):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _from_code_page(data: bytes, name: str, line: int, encoding: str | None) -> str:

@@ -45,7 +45,7 @@ def usual_ends(names: Sequence[Any]) -> tuple[int, int] | None:
 def named_header(table: Table, how: Reading) -> int | None:
     """The row that names the ends, as the user did or as is usual."""
     wanted = set(map(plain_name, how.columns or ()))
-    for at, row in enumerate(table.rows[:TOP] if how.header is not False else ()):
+    for at, row in enumerate(table.rows[:TOP]):
         if wanted <= set(map(plain_name, row)) if wanted else usual_ends(row):
             return at
     return None
@@ -87,7 +87,10 @@ def tie_listing(
 ) -> Listing:
     """From a column of tails and one of heads. Without `nodes`, those are also the two modes."""
     tails, heads = ends
-    ids = list(dict.fromkeys(itertools.chain(tails, heads)))
+    try:
+        ids = list(dict.fromkeys(itertools.chain(tails, heads)))
+    except TypeError as error:
+        raise DpergmError(f"{name}: {error}. An id is text, a number or a tuple.") from None
     attributes = {}
     if nodes is None:
         ids.sort(key=_natural)  # so that the order of the rows does not matter
@@ -153,9 +156,11 @@ def no_values(name: str) -> DpergmError:
 def _header(table: Table, nodes: NodeList | None, how: Reading) -> tuple[Row, Table]:
     if (at := named_header(table, how)) is not None:
         ends = [table.rows[at][end] for end in usual_ends(table.rows[at]) or ()]
-        if how.header is None and nodes and ends and set(ends) <= nodes.position.keys():
+        are_nodes = bool(nodes and ends and set(ends) <= nodes.position.keys())
+        if are_nodes and how.header is None:
             raise _unclear(table, at)
-        return table.split_header(at)
+        if how.header is not False or (nodes and not are_nodes):  # False may mean the node list
+            return table.split_header(at)
     if table.rows and (_starts_with_header(table, nodes) if how.header is None else how.header):
         titles = itertools.takewhile(lambda row: filled(row) == 1, table.rows[:-1])
         return table.split_header(len(list(titles)) if how.header else 0)
@@ -168,6 +173,8 @@ def _starts_with_header(table: Table, nodes: NodeList | None) -> bool:
         return not any(map(is_number, first)) or counts_rows(rest.column(0))
     if filled(first) < 2 or any(map(is_number, first)):
         return False
+    if len(first) == 3 and not is_value(first[2]) and all(map(is_value, set(rest.column(2)))):
+        return bool(rest.rows)
     below = {*rest.column(0), *rest.column(1)}
     if any(cell in (below if nodes is None else nodes.position) for cell in first[:2]):
         return False

@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -19,11 +20,29 @@ _BOOLEANS = {"true": True, "false": False}
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[Ii]nf)")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,300}")
 _CODE = re.compile(r"0[0-9]+")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
+_TYPOGRAPHY = str.maketrans("０１２３４５６７８９．－−’\xa0\u2009\u202f", "0123456789.--'   ")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
+def _plain(cell: str) -> str:
+    """A number without typography, and without thousands marks where they are nothing else."""
+    if not cell.isascii():
+        cell = cell.translate(_TYPOGRAPHY)
+    if len(cell) > 4 and (grouped := _GROUPED.fullmatch(cell)):
+        mark = grouped.group(1)
+        if mark not in ".," or grouped.group(2) or cell.count(mark) > 1:
+            return cell.replace(mark, "")
+    return cell
+
+
+def number(cell: str) -> float | None:
+    cell = _plain(cell).replace(",", ".")
+    return float(cell) if _NUMBER.fullmatch(cell) else None
+
+
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
+    return number(cell) is not None
 
 
 def is_value(cell: str) -> bool:
@@ -31,22 +50,22 @@ def is_value(cell: str) -> bool:
     return cell in NUMERIC_GAPS or is_number(cell) or cell.lower() in _BOOLEANS
 
 
-def numbers(cells: Collection[str], delimiter: str, where: str) -> dict[str, int | float]:
+def _numbers(cells: Collection[str], delimiter: str, where: str) -> dict[str, int | float]:
     """The number for each of these distinct cells that holds one."""
-    found = {cell: cell for cell in cells if is_number(cell)}
-    marked = sorted(cell for cell in found if "," in cell or "." in cell)
-    marks = {"," if "," in cell else "." for cell in marked}
+    found = {cell: _plain(cell) for cell in cells if is_number(cell)}
+    marked = [text for text in found.values() if "," in text or "." in text]
+    marks = {"," if "," in text else "." for text in marked}
     usual = "," if delimiter == ";" else "."
     if len(marks) == 2:
-        found = {cell: cell for cell in found if "," not in cell}
+        found = {cell: text for cell, text in found.items() if "," not in text}
     elif marks - {usual} and all(map(_THOUSANDS.fullmatch, marked)):
         notice(
-            f"{where}: the mark in {marked[0]!r} was read as a decimal mark. "
+            f"{where}: the mark in {min(marked)!r} was read as a decimal mark. "
             "If it separates thousands, save the numbers without it."
         )
     return {
-        cell: int(cell) if _INTEGER.fullmatch(cell) else float(cell.replace(",", "."))
-        for cell in found
+        cell: int(text) if _INTEGER.fullmatch(text) else float(text.replace(",", "."))
+        for cell, text in found.items()
     }
 
 
@@ -55,19 +74,25 @@ def dyad_values(cells: Collection[str], delimiter: str, where: str) -> dict[str,
     return {
         **{cell: float(_BOOLEANS[cell.lower()]) for cell in cells if cell.lower() in _BOOLEANS},
         **dict.fromkeys(NUMERIC_GAPS - {""}, math.nan),
-        **{cell: float(number) for cell, number in numbers(cells, delimiter, where).items()},
+        **{cell: float(value) for cell, value in _numbers(cells, delimiter, where).items()},
     }
 
 
-def parse_attribute(cells: Sequence[str], delimiter: str, where: str) -> Attribute:
+def parse_attribute(cells: Sequence[str], delimiter: str, where: str | None) -> Attribute:
     """Booleans or numbers if every cell is one, else text. Codes such as 007 stay text."""
     present = set(cells) - NUMERIC_GAPS
     meaning: dict[str, Any] = {cell: cell for cell in set(cells) - GAPS}
     if present and all(cell.lower() in _BOOLEANS for cell in present):
         meaning = {cell: _BOOLEANS[cell.lower()] for cell in present}
-    elif present and all(is_number(cell) and not _CODE.fullmatch(cell) for cell in present):
-        parsed = numbers(present, delimiter, where)
-        meaning = parsed if len(parsed) == len(present) else meaning
+    elif present and not any(map(_CODE.fullmatch, present)):
+        parsed = _numbers(present, delimiter, where or "A column")
+        if len(parsed) == len(present):
+            meaning = parsed
+        elif where and sum(cell in parsed for cell in cells) > len(cells) / 2:
+            notice(
+                f"{where} is read as text, since {brief(min(present - parsed.keys()))} is not a "
+                "number like the others. If it should be one, correct it; NA marks a gap."
+            )
     return Attribute([meaning.get(cell) for cell in cells])
 
 
@@ -94,12 +119,25 @@ def _scalar(value: Any) -> Any:
     return None if missing or (isinstance(value, str) and not value) else value
 
 
+def as_seen(value: Any) -> Any:
+    """Text without the differences that cannot be seen: kinds of space, how accents are stored."""
+    if not isinstance(value, str) or value.isascii():
+        return value
+    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", value))
+    return "".join(filter(str.isprintable, spaced))
+
+
 def folded(value: object) -> str:
-    """Text without the differences that are hard to see: case, spaces, composed accents."""
-    text = str(value)
-    if not text.isascii():
-        text = "".join(filter(str.isprintable, unicodedata.normalize("NFKC", text)))
-    return "".join(text.casefold().split())
+    """Text without the differences that are easy to miss: those, and case, width and spaces."""
+    return "".join(unicodedata.normalize("NFKC", as_seen(str(value))).casefold().split())
+
+
+def respelled(ids: Sequence[Any], known: Sequence[Any], key: Callable[[Any], Any]) -> list[Any]:
+    """The ids, each replaced by the known id with the same key, where there is exactly one."""
+    alike = defaultdict(list)
+    for node in known:
+        alike[key(node)].append(node)
+    return [same[0] if len(same := alike.get(key(node), ())) == 1 else node for node in ids]
 
 
 def warn_of_lookalikes(subject: str, values: Iterable[object]) -> None:

@@ -10,10 +10,9 @@ from typing import Any
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
 from dpergm.files.networks.reading import extra
-from dpergm.files.networks.text import check_size
+from dpergm.files.networks.text import MAX_CELLS, check_size
 
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384  # of a sheet, in Excel
-MAX_CELLS = 50_000_000
 _NODE_SHEETS = ("nodes", "vertices", "attributes")
 _TIE_SHEETS = ("ties", "edges", "links", "matrix")
 
@@ -56,7 +55,8 @@ def _sheet(book: Any, name: str, usual: tuple[str, ...]) -> Any:
 
 
 def _rows(sheet: Any, name: str) -> list[list[str]]:
-    rows, cells = [], 0
+    rows: list[list[str]] = []
+    cells = 0
     for row in sheet.values:
         cells += len(row)
         if cells > MAX_CELLS or len(rows) == MAX_ROWS:

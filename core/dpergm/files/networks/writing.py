@@ -19,7 +19,7 @@ from dpergm.files.cells import protect
 from dpergm.files.networks.graph_files import gml_bytes, gml_holds, graphml_bytes
 from dpergm.files.networks.pajek import pajek_bytes
 from dpergm.files.networks.reading import brief, notice
-from dpergm.files.networks.text import MAX_BYTES
+from dpergm.files.networks.text import MAX_CELLS
 from dpergm.files.networks.values import parse_attribute
 from dpergm.files.networks.workbooks import workbook_bytes
 
@@ -106,7 +106,7 @@ def _warn_of_losses(nodes: NodeList, suffix: str, has_table: bool) -> None:
         if attribute.levels != Attribute(attribute.values).levels:
             notice(f"The declared order of {name!r} is not written. Declare it again when reading.")
         cells = [_text(value).strip() for value in attribute.values] if has_table else None
-        if cells and parse_attribute(cells, ",", name).values != attribute.values:
+        if cells and parse_attribute(cells, ",", None).values != attribute.values:
             notice(f"Some text in {name!r} will read back as numbers or gaps, or without spaces.")
 
 
@@ -157,8 +157,8 @@ def _matrix_rows(network: Network, ids: list[str], spell: Spell) -> Rows:
     ids, nodes = [*map(spell, ids)], network.node_list
     rows = np.flatnonzero(nodes.modes == 0)
     columns = np.flatnonzero(nodes.modes == 1) if nodes.bipartite else rows
-    if 2 * len(rows) * len(columns) > MAX_BYTES:
-        raise DpergmError(f"The matrix would pass {MAX_BYTES // 10**6} MB. Write a tie list.")
+    if (len(rows) + 2) * (len(columns) + 1) > MAX_CELLS:
+        raise DpergmError(f"The matrix would pass {MAX_CELLS:,} cells. Write a tie list.")
     yield [spell(""), *(ids[at] for at in columns)]
     spelled = np.array([0, 1, "NA"], dtype=object)
     for row in rows:
