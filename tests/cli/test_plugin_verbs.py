@@ -77,7 +77,7 @@ def run(*arguments):
 )
 def test_a_broken_plugin_stops_no_other(install, source, options, failure):
     install("a_bad", source, **options)
-    install("b_good", plugin("good"), needs="dpergm>=0.1")
+    install("b_good", plugin("good"), needs="dpergm>=0.0.5,<99")
     net = random_network(6)
     assert dpergm.statistics(net, "edges + good") == {"edges": net.n_edges, "good": 2 * net.n_edges}
     with pytest.raises(dpergm.PluginError, match=r"no term 'bad'.*Not loaded: a_bad"):

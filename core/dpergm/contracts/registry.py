@@ -77,12 +77,20 @@ def provider_name(distribution: str) -> str:
     return re.sub(r"[-_.]+", "_", distribution.strip()).lower()
 
 
-def _check_requirement(requirements: Iterable[str]) -> None:
+def _header(distribution: Any, field: str) -> list[str]:
+    """One field of the metadata. The library's parser would add a third to the time of loading."""
+    text = distribution.read_text("METADATA") or distribution.read_text("PKG-INFO") or ""
+    return re.findall(rf"(?im)^{field}:[ \t]*(.*\S)", text.partition("\n\n")[0])
+
+
+def _check_requirement(distribution: Any) -> None:
     """pip only warns when an upgrade of dpergm leaves a plugin's range behind."""
-    for match in filter(None, map(_NEEDS_DPERGM.fullmatch, requirements)):
+    for match in filter(None, map(_NEEDS_DPERGM.fullmatch, _header(distribution, "Requires-Dist"))):
+        (installed,) = _header(importlib_metadata.distribution("dpergm"), "Version")
+        if f">={installed}.".startswith(f"{match[1]}."):
+            continue  # the usual case is spared a slow import
         from packaging.specifiers import SpecifierSet
 
-        installed = importlib_metadata.version("dpergm")
         if not SpecifierSet(match[1]).contains(installed, prereleases=True):
             raise PluginError(
                 f"it needs {match[0]}, and this is dpergm {installed}. Upgrade one of the two."
@@ -126,19 +134,19 @@ class Registry:
         Of two distributions with one name the first is taken, as `import` takes it.
         """
         for distribution in distributions:
-            with self._guard(Plugin("", "unreadable", "")):
+            with self._guard(Plugin("", "a distribution without readable metadata", "")):
                 if f"[{GROUP}]" in (distribution.read_text("entry_points.txt") or ""):
                     self._load_one(distribution)
 
     def _load_one(self, distribution: importlib_metadata.Distribution) -> None:
-        about, allowed = distribution.metadata, os.environ.get(ALLOW_LIST)
-        whole = Plugin("", provider_name(about["Name"]), about["Version"])
+        (name,), (version,) = (_header(distribution, field) for field in ("Name", "Version"))
+        whole, allowed = Plugin("", provider_name(name), version), os.environ.get(ALLOW_LIST)
         if any(plugin.provider == whole.provider for plugin in self.plugins):
             return
         with self._guard(whole):
             if allowed is not None and whole.provider not in map(provider_name, allowed.split(",")):
                 raise PluginError(_NOT_ALLOWED)
-            _check_requirement(about.get_all("Requires-Dist") or ())
+            _check_requirement(distribution)
             for point in distribution.entry_points.select(group=GROUP):
                 with self._guard(plugin := attrs.evolve(whole, name=point.name)):
                     self._add_plugin(point.load(), plugin)

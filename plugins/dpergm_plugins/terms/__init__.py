@@ -1,37 +1,15 @@
-"""The bundled terms, one family per module. Modules that begin with _ hold what families share."""
+"""The bundled terms. Each module is a family, listed in its `TERMS`, or a helper if named _x."""
 
+import importlib
+import pkgutil
 from typing import Any
 
 from dpergm.plugin import hookimpl
-from dpergm_plugins.terms import (
-    activity,
-    covariates,
-    degree_counts,
-    degree_weights,
-    density,
-    mixing,
-    reciprocity,
-    shared_partners,
-    stars,
-    triangles,
-)
 from dpergm_plugins.terms._elsewhere import ELSEWHERE
-
-_FAMILIES = (
-    activity,
-    covariates,
-    degree_counts,
-    degree_weights,
-    density,
-    mixing,
-    reciprocity,
-    shared_partners,
-    stars,
-    triangles,
-)
 
 
 @hookimpl
 def dpergm_terms() -> list[Any]:
-    bundled = [term for family in _FAMILIES for term in family.TERMS]
-    return [*bundled, *ELSEWHERE]
+    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+    families = [importlib.import_module(f"{__name__}.{name}") for name in names]
+    return [*(term for family in families for term in family.TERMS), *ELSEWHERE]
