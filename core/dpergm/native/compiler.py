@@ -24,6 +24,7 @@ _C_LIBRARY = re.compile(
     r"llvm\..*|mem(set|cpy|move)|(a?(sin|cos|tan)h?|exp|expm1|exp2|log|log1p|log2|log10|pow|sqrt"
     r"|cbrt|hypot|fabs|fmod|floor|ceil|trunc|round|rint|erfc?|atan2|copysign)f?"
 )
+_ADDRESS = "numba.dynamic.globals"  # a constant that holds an address in this process
 # Python owns every array, so there is nothing to count.
 _REFERENCE_COUNT = re.compile(r"^.*call void @NRT_(in|de)cref\(.*$", re.MULTILINE)
 
@@ -45,10 +46,10 @@ def compile_record(layout: Layout, graph: Layout, owner: str, machine: Any) -> t
             elif not symbol.is_declaration:
                 symbol.linkage = "internal"
         _optimize(module, machine)
-        needed = [s.name for s in [*module.functions, *module.global_variables] if s.is_declaration]
+        symbols = [*module.functions, *module.global_variables]
         self_contained = (
-            all(map(_C_LIBRARY.fullmatch, needed))
-            and not result.library.has_dynamic_globals
+            all(_C_LIBRARY.fullmatch(symbol.name) for symbol in symbols if symbol.is_declaration)
+            and not any(symbol.name.startswith(_ADDRESS) for symbol in symbols)
             and sys.platform != "win32"  # there even the C library is linked through numba
         )
         return machine.emit_object(module), self_contained
