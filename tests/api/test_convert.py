@@ -17,7 +17,7 @@ ONE_WAY = np.array([[0, 1, 0], [0, 0, 0], [1, 0, 0]])
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_network_comes_back_from_every_library(kind):
-    network = random_network(8, kind).with_attribute("gaps", [1, None] * 4)
+    network = random_network(8, kind).with_attribute("name", [1, None] * 4)
     options = {"directed": network.directed, "bipartite": network.node_list.bipartite}
     ties, nodes = dpergm.to_pandas(network)
     assert as_network(network) is network

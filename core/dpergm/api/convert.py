@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +102,10 @@ def to_networkx(network: Network) -> Any:
 
 
 def to_igraph(network: Network) -> Any:
-    """An igraph Graph with the nodes' attributes, and their ids as `name`."""
+    """An igraph Graph with the nodes' attributes, and their ids as `name`.
+
+    If an attribute has that name, the ids go under `_nx_name`, as igraph does for networkx.
+    """
     network = as_network(network)
     nodes = network.node_list
     return extra("igraph", "igraph").Graph(
@@ -111,19 +114,10 @@ def to_igraph(network: Network) -> Any:
         directed=network.directed,
         graph_attrs=graphs.graph_facts(network),
         vertex_attrs={
-            _free("name", nodes.attributes): list(nodes.ids),
+            "_nx_name" if "name" in nodes.attributes else "name": list(nodes.ids),
             **{name: list(attribute.values) for name, attribute in nodes.attributes.items()},
         },
     )
-
-
-def _free(name: str, attributes: Iterable[str]) -> str:
-    if name in attributes:
-        raise DpergmError(
-            f"The ids go under {name!r}, which is an attribute's name too. Use to_pandas or "
-            "to_networkx, or rename the attribute."
-        )
-    return name
 
 
 def to_pandas(network: Network) -> tuple[Any, Any]:

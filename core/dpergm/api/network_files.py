@@ -102,6 +102,8 @@ def read_node_list(
 
 
 def _covariates(files: Mapping[str, File] | None, how: Reading) -> dict[str, DyadValues]:
+    if not isinstance(files, Mapping | None):
+        raise DpergmError("covariates gives each file a name: covariates={'km': 'distances.csv'}.")
     return {
         name: read_dyad_values(file, encoding=how.encoding) for name, file in (files or {}).items()
     }
@@ -125,7 +127,7 @@ def read_dyad_values(
     table = read_table(_path(path), encoding)
     if (matrix := read_matrix(table, None, how)) is None:
         listed = read_ties(table, None, how, valued=True)
-        return DyadValues(tuple(listed.ids), listed.tails, listed.heads, listed.values, default)
+        return DyadValues(listed.ids, listed.tails, listed.heads, listed.values, default)
     if matrix.rows is None or matrix.columns is None:
         raise DpergmError(
             f"{table.name} has no labels, but values on dyads are matched by id. "

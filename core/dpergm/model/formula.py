@@ -163,9 +163,9 @@ class _Parser:
             return values[0] if len(values) == 1 and self.peek(-2).text != "," else _flat(values)
         if token.kind == "name" and self.peek(1).text == "(":
             return self.call()
-        if token.text in _CONSTANTS:
-            return _CONSTANTS[self.next().text]
-        self.fail("expected a number, text in quotes, TRUE, FALSE or c(...)")
+        if token.text not in _CONSTANTS:
+            self.fail("expected a number, text in quotes, TRUE, FALSE or c(...)")
+        return _CONSTANTS[self.next().text]
 
     def call(self) -> Any:
         name = self.peek().text

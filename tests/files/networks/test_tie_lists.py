@@ -30,6 +30,7 @@ ORDINARY = {
     "empty rows": CLEAN.replace("\n", "\n\n , \n"),
     "stray spaces": ' source , target\nZoë ,  "Ann Lee"\n007\xa0,Zoë ,\n',
     "empty first column": ",source,target\n,Zoë,Ann Lee\n,007,Zoë\n",
+    "numbered ends": CLEAN.replace("source,target", "node1,node2"),
     "capitals": CLEAN.replace("source,target", "FROM,To"),
     "ego and alter, swapped": "alter_id,ego_id\nAnn Lee,Zoë\nZoë,007\n",
     "R's row numbers": '"","from","to"\n"1","Zoë","Ann Lee"\n"2","007","Zoë"\n',
@@ -89,6 +90,7 @@ def test_comments_at_the_top_are_skipped_but_an_id_with_a_hash_is_not(file):
         ("from,to,calls,texts\na,b,1,0\n", "Name the two ends"),
         pytest.param("x," * 20_000 + "\na,b" * 20_000, "100,000,000 cells", id="ragged"),
         ("from,to\na,b\0\n", "NUL on line 2"),
+        ("*Vertices 2\n*Edges\n1 2\n", "not a table"),
         (b"\x1f\x8b\x08rest", "compressed or binary"),
     ],
 )
@@ -98,7 +100,10 @@ def test_f4_a_fault_is_refused_with_its_line(file, content, message):
 
 
 def test_an_unusual_header_is_told_from_a_tie_or_else_asked_about(file):
-    assert read_network(file("boss,clerk\n1,2\n")).edges() == [("1", "2")]
+    with noticed("was read as a header"):
+        assert read_network(file("boss,clerk\n1,2\n")).edges() == [("1", "2")]
+    with refused("may be a header or a tie"):
+        read_network(file("V1,V2\nV3,V4\n"))
     assert read_network(file("a,b\nb,c\n")).n_edges == 2
     assert read_network(file("boss,clerk,calls\na,b,1\n")).edges() == [("a", "b")]
     unclear = file("a,b\nc,d\n")
@@ -140,6 +145,11 @@ def test_columns_choose_the_value_or_leave_it_out(file):
         read_network(path, columns=("from", "to"), threshold=1)
 
 
+def test_columns_without_names_are_given_by_position(file):
+    path = file("1 2 {}\n2 3 {}\n", "ties.txt")
+    assert read_network(path, columns=(2, 1), directed=True).edges() == [("2", "1"), ("3", "2")]
+
+
 def test_nominations_can_be_symmetrized(file):
     path = file("from,to\na,b\nb,a\nb,c\n")
     assert read_network(path, symmetrize="both").edges() == [("a", "b")]
@@ -161,7 +171,7 @@ def test_f8_modes_come_from_the_node_list_or_from_the_columns(file):
     with refused(r"line 3: \('x', 'y'\) joins two nodes of one mode"):
         read_network(file("from,to\np,x\nx,y\n"), nodes=nodes, bipartite="mode")
     with refused("ids of its own"):
-        read_network(file("person,event\n1,1\n2,3\n"), bipartite="mode")
+        read_network(file("from,to\n1,1\n2,3\n"), bipartite="mode")
     assert read_network(file("from,to\np,x\nq,x\nq,y\np,z\n"), bipartite="mode").n_dyads == 6
 
 
@@ -236,6 +246,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
         {"layout": "wide"},
         {"columns": "ab"},
         {"symmetrize": "both", "directed": True},
+        {"covariates": ["km.csv"]},
         {"nodes": 3},
         {"nodes": "absent.csv"},
     ],

@@ -1,6 +1,6 @@
 """The one place that decides which entries of a source are ties."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -24,7 +24,7 @@ class Listing:
     """
 
     name: str
-    ids: Sequence[Hashable]
+    ids: Sequence[Any]
     tails: Ints
     heads: Ints
     values: Floats

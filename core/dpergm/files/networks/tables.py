@@ -31,6 +31,7 @@ _SAMPLE = 200
 _DELIMITERS = "\t;,|"  # a semicolon outranks a comma, which may be a decimal mark
 _COMMENTS = re.compile(r"(?:[#%](?: [^\r\n]*)?(?:\r\n|\r|\n))*+")
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
+_GRAPH_FILE = re.compile(r"\s*(?:<\?xml|<graphml|graph\s*\[|\*vertices\s)", re.IGNORECASE)
 _DECLARED = re.compile(r'"?sep=(.)"?(?=[\r\n])')
 
 
@@ -122,6 +123,8 @@ def read_table(path: Path, encoding: str | None, *, of_nodes: bool = False) -> T
     if is_workbook(path):
         return _table(name, enumerate(sheet_rows(data, name, of_nodes), 1), ",")
     text = decode(data, name, encoding)
+    if _GRAPH_FILE.match(text):
+        raise DpergmError(f"{name} is not a table. End its name in .graphml, .gml or .net.")
     declared = _DECLARED.match(text)
     skipped = declared or (_COMMENTS.match(text) if path.suffix.lower() != ".csv" else None)
     if skipped:  # the lines stay, empty, so that the others keep their numbers

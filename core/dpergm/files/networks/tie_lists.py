@@ -1,6 +1,7 @@
 """Tie lists: one row per tie, with its two ends and perhaps a value."""
 
 import itertools
+import re
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -30,6 +31,7 @@ _END_NAMES = (
     *(("source", "destination"), ("origin", "destination"), ("nominator", "nominee")),
     ("fromnode", "tonode"),
 )
+_NUMBERED_ENDS = re.compile(r"(\D+)1 \1[2]|i j|u v")  # V1 and V2, node1 and node2
 _VALUE_NAMES = ("tie", "weight", "weights", "value", "strength", "count")
 
 
@@ -42,9 +44,13 @@ def usual_ends(names: Sequence[Any]) -> tuple[int, int] | None:
     return None
 
 
+def _by_position(how: Reading) -> bool:
+    return bool(how.columns) and all(str(name).isdecimal() for name in how.columns)
+
+
 def named_header(table: Table, how: Reading) -> int | None:
     """The row that names the ends, as the user did or as is usual."""
-    wanted = set(map(plain_name, how.columns or ()))
+    wanted = set() if _by_position(how) else set(map(plain_name, how.columns or ()))
     for at, row in enumerate(table.rows[:TOP]):
         if wanted <= set(map(plain_name, row)) if wanted else usual_ends(row):
             return at
@@ -127,7 +133,8 @@ def read_ties(table: Table, nodes: NodeList | None, how: Reading, *, valued: boo
             return False
         return any(cells) and all(map(is_value, set(cells)))
 
-    picked = pick_columns(table.name, header, numeric, how)
+    names = _numbers(len(header)) if _by_position(how) else header
+    picked = pick_columns(table.name, names, numeric, how)
     tails, heads, *third = (body.column(at) for at in picked)
     if blanks := [end.index("") for end in (tails, heads) if "" in end]:
         title = body is table and min(blanks) == 0
@@ -164,24 +171,35 @@ def _header(table: Table, nodes: NodeList | None, how: Reading) -> tuple[Row, Ta
     if table.rows and (_starts_with_header(table, nodes) if how.header is None else how.header):
         titles = itertools.takewhile(lambda row: filled(row) == 1, table.rows[:-1])
         return table.split_header(len(list(titles)) if how.header else 0)
-    return tuple(str(k + 1) for k in range(max(table.width, 2))), table
+    return _numbers(max(table.width, 2)), table
+
+
+def _numbers(width: int) -> Row:
+    return tuple(str(k + 1) for k in range(width))
 
 
 def _starts_with_header(table: Table, nodes: NodeList | None) -> bool:
+    """For a first row with unusual names: is it unlike every id and value below it?"""
     first, rest = table.rows[0], table.below(1)
     if len(first) > 2 and not first[0]:
         return not any(map(is_number, first)) or counts_rows(rest.column(0))
-    if filled(first) < 2 or any(map(is_number, first)):
+    if filled(first) < 2 or all(map(is_number, first[:2])) or any(map(is_value, first[2:3])):
         return False
-    if len(first) == 3 and not is_value(first[2]) and all(map(is_value, set(rest.column(2)))):
-        return bool(rest.rows)
-    below = {*rest.column(0), *rest.column(1)}
-    if any(cell in (below if nodes is None else nodes.position) for cell in first[:2]):
-        return False
-    known = below if nodes is None else map(str, nodes.ids)
-    if (below or nodes) and all(map(is_number, known)):
+    if len(first) == 3 and rest.rows and all(map(is_value, set(rest.column(2)))):
         return True
-    raise _unclear(table, 0)
+    ids = {*rest.column(0), *rest.column(1)} if nodes is None else set(map(str, nodes.ids))
+    if not ids.isdisjoint(first[:2]):
+        return False
+    if ids and (pair := _NUMBERED_ENDS.fullmatch(" ".join(first[:2]))):
+        stem = pair.group(1)
+        if not any(
+            node.startswith(stem) if stem else len(node) == 1 and node.isalpha() for node in ids
+        ):
+            return True
+    if not ids or not all(map(is_number, ids)) or any(map(is_number, first)):
+        raise _unclear(table, 0)
+    notice(f"{table.place(0)}: {brief(first)} was read as a header, since the ids are numbers.")
+    return True
 
 
 def _unclear(table: Table, at: int) -> DpergmError:

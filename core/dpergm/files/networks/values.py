@@ -137,7 +137,7 @@ def respelled(ids: Sequence[Any], known: Sequence[Any], key: Callable[[Any], Any
     alike = defaultdict(list)
     for node in known:
         alike[key(node)].append(node)
-    return [same[0] if len(same := alike.get(key(node), ())) == 1 else node for node in ids]
+    return [same[0] if len(same := alike[key(node)]) == 1 else node for node in ids]
 
 
 def warn_of_lookalikes(subject: str, values: Iterable[object]) -> None:
