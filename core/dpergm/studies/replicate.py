@@ -1,0 +1,93 @@
+"""One replicate: a release, fitted with its noise modelled and with its noise ignored."""
+
+import math
+import warnings
+from typing import Any
+
+import attrs
+
+from dpergm.analysis.likelihood import divergence
+from dpergm.api import arguments
+from dpergm.api.fit import Fit
+from dpergm.api.fitting import fit
+from dpergm.contracts.errors import (
+    ConvergenceError,
+    DpergmError,
+    DpergmWarning,
+    NoFiniteEstimateError,
+)
+from dpergm.studies.design import Design, Task
+
+AWARE, NAIVE = FITS = ("noise-aware", "naive")
+FINITE, NO_FINITE, NOT_CONVERGED, FAILED = "finite", "no finite estimate", "not converged", "failed"
+STATUSES = (FINITE, NO_FINITE, NOT_CONVERGED, FAILED)
+
+
+def _floats(values: Any) -> tuple[float, ...]:
+    return tuple(map(float, values))
+
+
+@attrs.frozen
+class Trial:
+    """One fit of one release. Without estimates, `coef` and `stderr` are empty and `kl` is inf.
+
+    If only some coefficients are infinite, the status is NO_FINITE and the others are kept.
+    """
+
+    status: str = attrs.field(validator=attrs.validators.in_(STATUSES))
+    message: str = attrs.field(converter=str)
+    kl: float = attrs.field(default=math.inf, converter=float)
+    coef: tuple[float, ...] = attrs.field(default=(), converter=_floats)
+    stderr: tuple[float, ...] = attrs.field(default=(), converter=_floats)
+
+
+# By kind of fit. A release that holds no network has no naive fit.
+Replicate = dict[str, Trial]
+
+
+def estimated(result: Fit) -> list[str]:
+    """The names of the coefficients that are not offsets."""
+    return [name for name, no in zip(result.coef, result._bound.is_offset, strict=True) if not no]
+
+
+@attrs.frozen
+class Job:
+    """All that a worker needs. `reference` is the true network's fit."""
+
+    design: Design
+    reference: Fit
+
+    def __call__(self, task: Task) -> Replicate:
+        # The warnings are kept in each trial. `catch_warnings` is not safe on a worker's threads.
+        warnings.filterwarnings("ignore", category=DpergmWarning, module=__name__)
+        release = self.design.release(task)
+        data = {AWARE: release} | ({NAIVE: release.network} if release.has_network else {})
+        return {
+            kind: self._trial(one, self.design.seed_of(task, use))
+            for use, (kind, one) in enumerate(data.items(), 1)
+        }
+
+    def _trial(self, data: Any, seed: list[int]) -> Trial:
+        design, names = self.design, estimated(self.reference)
+        try:
+            result = fit(
+                data, design.model, seed=seed, chains=2, workers=1, progress=False, **design.options
+            )
+            kl = self._divergence(result, [*seed, 1])
+        except NoFiniteEstimateError as error:
+            return Trial(NO_FINITE, error)
+        except ConvergenceError as error:
+            return Trial(NOT_CONVERGED, error)
+        except (DpergmError, ArithmeticError, ValueError) as error:
+            # One odd release must not stop a study of hours at the same place on every resumption.
+            return Trial(FAILED, f"{type(error).__name__}: {error}")
+        coef, stderr = ([by[name] for name in names] for by in (result.coef, result.stderr))
+        status = FINITE if all(map(math.isfinite, coef)) else NO_FINITE
+        return Trial(status, " ".join(result._estimate.warnings), kl, coef, stderr)
+
+    def _divergence(self, result: Fit, seed: list[int]) -> float:
+        a, b, ties = self.reference, result, self.reference._home
+        with arguments.sampling(seed, False, workers=1) as settings:
+            return divergence(
+                a._bound, a._estimate.coef, b._bound, b._estimate.coef, ties, settings
+            )
