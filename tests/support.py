@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dpergm import Network
+from dpergm import Network, Release, mechanisms
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("DPERGM_SHARED", ROOT.parent / "shared"))
@@ -43,6 +43,20 @@ def shared_network(name, edges="edges.csv"):
         directed=name in ("enron", "dixon", "sampson", "toy"),
         bipartite="mode" if name == "davis" else None,
     )
+
+
+def reference_data(entry):
+    """The network or release of a reference fit."""
+    network, noise = shared_network(entry["data"], entry["edges"]), entry["noise"]
+    if noise is None:
+        return network
+    if "flip" in noise:
+        return Release(network, mechanisms.randomized_response(flip=noise["flip"]))
+    epsilon = {(noise["both_in"], noise["both_in"]): noise["epsilon"]}
+    mechanism = mechanisms.stratified_response(
+        by=noise["by"], epsilon=epsilon, default=noise["default"]
+    )
+    return Release(network, mechanism)
 
 
 def random_network(n, kind="undirected", density=0.3, seed=0):

@@ -12,7 +12,7 @@ from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
 
 
-def kl_divergence(a: Fit, b: Fit, *, seed: Any = None) -> float:
+def kl_divergence(a: Fit, b: Fit, *, seed: Any = None, progress: bool | None = None) -> float:
     """KL(a ‖ b) between two fitted models of networks on the same nodes.
 
     It is exact if both are independent models, and else found by bridge sampling.
@@ -22,7 +22,7 @@ def kl_divergence(a: Fit, b: Fit, *, seed: Any = None) -> float:
         raise DpergmError(
             "The two fits are of different nodes, so their models cannot be compared."
         )
-    with arguments.sampling(seed) as settings:
+    with arguments.sampling(seed, progress) as settings:
         return divergence(first, a._estimate.coef, second, b._estimate.coef, a._home, settings)
 
 

@@ -81,6 +81,8 @@ class PerPair(Statistic):
 class Dependent(Statistic):
     """`change(graph, i, j, data, out)` sees the whole graph, in which the tie i → j is absent.
 
+    On a bipartite network i is of the first mode.
+
     A term with state keeps it in `data`, as it is for the network without ties. Then
     `update(graph, i, j, sign, data)` is called just before a tie is added (sign 1) and just
     after one is removed (sign -1): the tie is absent in both calls.

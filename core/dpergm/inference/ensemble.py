@@ -85,6 +85,7 @@ class Ensemble:
         self.chains = [chain for side in self.sides for chain in side.chains]
         self.home = start.ties
         self.observed = self.chains[-1].values[: self.sides[0].width]
+        self.refuse_overflow([self.observed])
 
     @property
     def steps(self) -> int:
@@ -126,7 +127,7 @@ class Ensemble:
             self.home = self.chains[-1].state.ties()
         self.observed = self.draws[1].mean(axis=(0, 1)) if self.draws[1].size else self.observed
 
-    def refuse_overflow(self) -> None:
+    def refuse_overflow(self, draws: list[Floats]) -> None:
         for part, curve in self.model.curves():
-            if curve.overflow and any(d[..., part.columns.stop - 1].any() for d in self.draws):
+            if curve.overflow and any(one[..., part.columns.stop - 1].any() for one in draws):
                 raise DpergmError(curve.overflow)

@@ -8,13 +8,16 @@ import numpy as np
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.likelihood import DyadEvidence
 from dpergm.inference.newton import whitener
+from dpergm.inference.pairs import Pairs
 from dpergm.inference.rows import Rows, Table
 from dpergm.model.bound import BoundModel
 from dpergm.model.evaluate import Toggler
 
 _DEPENDENT = 1e-12
 _PROBE_NODES = 64
+_PROBE_KINDS = 1_000_000
 
 
 @attrs.frozen(eq=False)
@@ -80,9 +83,7 @@ def identified(geometry: Geometry, model: BoundModel, ties: Ints) -> Geometry:
     linear = model.free & ~model.is_shape
     if not len(geometry.redundant(linear)):
         return geometry
-    if not model.is_independent:
-        for rows in _probes(model, ties):
-            geometry += Geometry.of(lambda rows=rows: [rows], model)  # type: ignore[misc]
+    geometry += Geometry.of(lambda: _probes(model, ties), model)
     redundant = geometry.redundant(linear)
     if idle := [model.names[k] for k in redundant if not geometry.nonzero[k]]:
         raise DpergmError(
@@ -99,8 +100,11 @@ def identified(geometry: Geometry, model: BoundModel, ties: Ints) -> Geometry:
 
 
 def _probes(model: BoundModel, ties: Ints) -> Iterator[Rows]:
-    """Change statistics on random networks among a few nodes, from sparse to nearly complete."""
+    """Change statistics on random networks among a few nodes, from sparse to nearly complete;
+    and on every kind of pair, since a sample of dyads can miss a rare level."""
     nodes, rng = model.nodes, np.random.default_rng(0)
+    if (pairs := Pairs(model, DyadEvidence.none(nodes))).n_kinds <= _PROBE_KINDS:
+        yield from pairs.table()()
     for density in np.geomspace(0.01, 0.95, 12):
         chosen = rng.permutation(len(nodes))[:_PROBE_NODES]
         tails, heads = np.repeat(chosen, len(chosen)), np.tile(chosen, len(chosen))

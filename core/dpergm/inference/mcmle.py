@@ -63,7 +63,7 @@ class Search:
                 break
             self.final = self.ensemble.steps > self.limit or number == _MOST_ROUNDS
             if estimate := self.round():
-                self.ensemble.refuse_overflow()
+                self.ensemble.refuse_overflow(self.ensemble.draws)
                 return estimate
         raise self.failure()
 
@@ -256,7 +256,7 @@ class Search:
 
     def failure(self) -> DpergmError:
         """Why the work ran out."""
-        self.ensemble.refuse_overflow()
+        self.ensemble.refuse_overflow(self.ensemble.draws)
         draws, free = self.ensemble.draws, self.model.free
         happened = f"it reached its work limit after {self.ensemble.steps:,} steps (max_steps)"
         if not draws[0].size:

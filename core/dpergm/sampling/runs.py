@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 
 _MOST_TIES = 20_000_000
 _PILOT_DRAWS = 256
-_LEAST_PILOT_STEPS = 1 << 17
+_LEAST_BURN_IN = 1 << 17
 _MOST_PILOT_SWEEPS = 8192
 
 
@@ -42,8 +42,11 @@ def each(chains: Sequence[Chain], work: Callable[[Chain], Result], workers: int)
         with ThreadPoolExecutor(workers) as pool:
             try:
                 futures = [pool.submit(attempt, chain) for chain in chains]
-                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                    future.result()
+                waiting = set(futures)
+                while waiting:  # on some systems, only a wait that times out hears Ctrl-C
+                    done, waiting = wait(waiting, 0.2, FIRST_EXCEPTION)
+                    for future in done:
+                        future.result()
             except BaseException:
                 for chain in chains:
                     chain.stop.set()
@@ -62,7 +65,9 @@ def sweep(chain: Chain) -> int:
 
 def settle(chain: Chain, weights: Floats) -> int:
     """Run the chain into equilibrium, and return the steps between nearly independent draws."""
-    interval = max(sweep(chain) // 4, _LEAST_PILOT_STEPS // _PILOT_DRAWS) | 1
+    chain.aim(weights)
+    chain.draw(1, _LEAST_BURN_IN)  # a nearly empty network can look settled for a while
+    interval = sweep(chain) // 4 | 1
     while True:
         chain.aim(weights)
         draws = chain.draw(_PILOT_DRAWS, interval)[None]

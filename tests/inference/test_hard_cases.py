@@ -1,0 +1,224 @@
+"""Inputs whose estimate is known in closed form, does not exist, or is hard to reach."""
+
+import _thread
+import itertools
+import math
+import random
+import threading
+
+import numpy as np
+import pytest
+from every_graph import released, values
+from support import needs_shared, random_network, reference, shared_network
+
+import dpergm
+from dpergm import ConvergenceError, DpergmError, DpergmWarning, Network, NoFiniteEstimateError
+from dpergm.sampling.chain import Chain
+
+
+def five_nodes(n_ties):
+    return Network.from_edges(range(5), list(itertools.combinations(range(5), 2))[:n_ties])
+
+
+def two_groups(*ties):
+    return Network.from_edges("123456", map(tuple, ties), attributes={"g": list("AAABBB")})
+
+
+def formula_of(name):
+    return next(entry["formula"] for entry in reference("fits") if entry["data"] == name)
+
+
+def test_density_in_closed_form(monkeypatch):
+    monkeypatch.setattr(Chain, "draw", None)  # no sampling
+    fit = dpergm.fit(released(five_nodes(4), 0.8), "edges")
+    found = fit.coef["edges"], fit.stderr["edges"], fit.loglik
+    assert found == pytest.approx((-0.6931, 1.1619, -6.7301), abs=1e-4)
+    for p, q, expected in (0.7, 0.9, 0), (0.9, 0.7, -1.6094):
+        fit = dpergm.fit(released(five_nodes(4), p, q), "edges")
+        assert fit.coef["edges"] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(("n_ties", "motion"), [(1, "falls"), (2, "falls"), (8, "grows")])
+def test_a_density_that_noise_alone_explains(n_ties, motion):
+    release = released(five_nodes(n_ties), 0.8)
+    with pytest.raises(NoFiniteEstimateError, match=f"edges {motion}") as caught:
+        dpergm.fit(release, "edges")
+    assert all(part in str(caught.value) for part in (f"0.{n_ties}", "0.2", "0.8", "prior="))
+    assert np.isfinite(dpergm.fit(release, "edges", prior="weak").confint()["edges"]).all()
+
+
+@pytest.mark.parametrize("formula", ["edges", "edges + triangle"])
+def test_pure_noise_is_refused(formula):
+    with pytest.raises(DpergmError, match="holds no information"):
+        dpergm.fit(released(five_nodes(4), 0.5), formula)
+
+
+def test_a_stratum_of_pure_noise_is_not_taken_for_an_infinite_estimate():
+    mechanism = dpergm.mechanisms.stratified_response(by="g", epsilon={("B", "B"): 0}, default=4)
+    release = dpergm.Release(two_groups("12", "14", "25", "36"), mechanism)
+    with pytest.raises(NoFiniteEstimateError, match=r"no information on mix.g.B.B"):
+        dpergm.fit(release, 'edges + nodemix("g")')
+
+
+@pytest.mark.parametrize("method", ["mle", "mcmle", "mple"])
+def test_terms_that_run_off_together(method):
+    with pytest.raises(NoFiniteEstimateError, match=r"edges falls and nodematch.g grows") as caught:
+        dpergm.fit(two_groups("12", "23", "45"), 'edges + nodematch("g")', method=method, seed=1)
+    assert caught.value.terms == ("edges", "nodematch.g")
+
+
+@pytest.mark.parametrize(("method", "error"), [("mle", 1e-4), ("mcmle", 0.3)])
+def test_an_empty_cell_is_infinite_and_the_rest_is_estimated(method, error, tmp_path):
+    with pytest.warns(DpergmWarning, match=r"mix.g.B.B is -inf"):
+        fit = dpergm.fit(
+            two_groups("12", "14", "25", "36"), 'edges + nodemix("g")', method=method, seed=1
+        )
+    assert list(fit.coef.values()) == pytest.approx([-0.6931, 0, -math.inf], abs=error)
+    assert fit.loglik == pytest.approx(-7.6382, abs=error)
+    assert "-inf" in fit.summary()
+    fit.save(tmp_path / "fit.zip")
+    draws = dpergm.load_fit(tmp_path / "fit.zip").simulate(300, output="statistics", seed=1)
+    assert draws[:, 1].any()
+    assert not draws[:, 2].any()
+
+
+def test_noise_can_empty_a_cell_beside_a_dependent_term():
+    network = random_network(30, density=0.2, seed=1)
+    tails, heads = network.node_list.ends(network.ties)
+    within_b = (tails % 3 == 2) & (heads % 3 == 2)
+    release = released(Network(network.node_list, network.ties[~within_b]), 0.95)
+    with pytest.warns(DpergmWarning, match=r"mix.group.b.b is -inf"):
+        fit = dpergm.fit(release, 'edges + nodemix("group") + gwesp(0.5, fixed=TRUE)', seed=1)
+    assert np.isfinite(values(fit.stderr)).tolist() == [True, True, False, True]
+
+
+def test_a_network_without_triangles():
+    ring = Network.from_edges(range(12), [(i, (i + 1) % 12) for i in range(12)])
+    with pytest.warns(DpergmWarning, match="triangle is -inf"):
+        fit = dpergm.fit(ring, "edges + triangle", seed=1)
+    draws = fit.simulate(2000, output="statistics", seed=1)
+    assert draws.mean(axis=0) == pytest.approx([12, 0], abs=0.7)
+
+
+@pytest.mark.parametrize("formula", ["edges", "edges + triangle"])
+@pytest.mark.parametrize("n_ties", [0, 10])
+def test_empty_and_complete_networks(formula, n_ties):
+    with pytest.raises(NoFiniteEstimateError, match="edges|triangle"):
+        dpergm.fit(five_nodes(n_ties), formula, seed=1)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize(
+    ("formula", "named"),
+    [
+        ("edges + triangle + kstar(1)", "'edges', 'kstar1'"),
+        ('edges + nodematch("same")', "'edges', 'nodematch.same'"),
+        ('edges + triangle + nodematch("same")', "'edges', 'nodematch.same'"),
+        ("edges + edges", "'edges' twice"),
+    ],
+)
+def test_redundant_terms_are_refused_before_sampling(formula, named, noisy, monkeypatch):
+    monkeypatch.setattr(Chain, "draw", None)
+    network = random_network(12).with_attribute("same", [1] * 12)
+    with pytest.raises(DpergmError, match="redundant") as caught:
+        dpergm.fit(released(network, 0.9) if noisy else network, formula)
+    assert named in str(caught.value)
+
+
+@pytest.mark.parametrize("prior", [None, "weak"])
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_covariates_unit_changes_only_its_own_coefficient(noisy, prior):
+    fits = []
+    for unit in 1, 1e6:
+        network = random_network(25, density=0.2)
+        network = network.with_attribute("x", network.node_list.numbers("score") * unit)
+        data = released(network, 0.98) if noisy else network
+        fits.append(
+            dpergm.fit(data, 'edges + absdiff("x") + gwesp(0.5, fixed=TRUE)', seed=1, prior=prior)
+        )
+    scale = np.array([1, 1e6, 1])
+    assert values(fits[1].coef) * scale == pytest.approx(values(fits[0].coef), rel=1e-5)
+    assert values(fits[1].stderr) * scale == pytest.approx(values(fits[0].stderr), rel=1e-5)
+
+
+def assert_checked_or_explained(network):
+    try:
+        fit = dpergm.fit(network, "edges + triangle", seed=1)
+    except ConvergenceError as error:
+        assert all(
+            part in str(error) for part in ("triangle", "Simulated against observed", "gwesp")
+        )
+    else:
+        draws = fit.simulate(500, output="statistics", seed=1)
+        observed = values(dpergm.statistics(network, "edges + triangle"))
+        assert np.all(abs(draws.mean(axis=0) - observed) < 0.4 * draws.std(axis=0))
+
+
+def test_ten_triangles():
+    ties = [(3 * k + a, 3 * k + b) for k in range(10) for a, b in ((0, 1), (1, 2), (0, 2))]
+    assert_checked_or_explained(Network.from_edges(range(30), ties))
+
+
+@needs_shared
+def test_triangles_in_a_school():
+    assert_checked_or_explained(shared_network("mesa"))
+
+
+@needs_shared
+def test_noise_that_leaves_no_finite_estimate():
+    release = released(shared_network("lazega", "noisy_flip10.csv"), 0.9)
+    with pytest.raises(NoFiniteEstimateError, match=r"edges falls and gwesp.fixed.0 grows.*prior"):
+        dpergm.fit(release, formula_of("lazega"), seed=1)
+    fit = dpergm.fit(release, formula_of("lazega"), seed=1, prior="weak")
+    assert np.isfinite(list(fit.confint().values())).all()
+
+
+@needs_shared
+def test_seeds_agree_on_a_noisy_directed_school():
+    release = released(shared_network("dixon", "noisy_flip1.csv"), 0.99)
+    a, b = (dpergm.fit(release, formula_of("dixon"), seed=seed, tolerance=0.1) for seed in (1, 2))
+    assert np.all(
+        abs(values(a.coef) - values(b.coef)) < 4 * np.hypot(values(a.mcse), values(b.mcse))
+    )
+
+
+def test_the_work_limit_ends_a_fit_in_an_error():
+    with pytest.raises(ConvergenceError, match="max_steps"):
+        dpergm.fit(random_network(30), "edges + gwesp(0.5, fixed=TRUE)", seed=1, max_steps=5000)
+
+
+def test_a_curved_term_has_no_hidden_cutoff():
+    with pytest.raises(DpergmError, match="cutoff"):
+        dpergm.fit(random_network(15, density=0.5), "edges + gwesp(cutoff=2)", seed=1)
+
+
+def test_workers_and_global_random_state_do_not_matter():
+    release = released(random_network(20), 0.97)
+    before = np.random.get_state()[1].tolist(), random.getstate()  # noqa: NPY002
+    one, two = (dpergm.fit(release, "edges + kstar(2)", seed=5, workers=w) for w in (1, 2))
+    assert (one.coef, one.stderr, one.mcse) == (two.coef, two.stderr, two.mcse)
+    assert before == (np.random.get_state()[1].tolist(), random.getstate())  # noqa: NPY002
+
+
+def test_monte_carlo_errors_match_the_spread_over_seeds():
+    release = released(random_network(14, density=0.35), 0.97)
+    fits = [dpergm.fit(release, "edges + triangle", seed=seed, workers=1) for seed in range(40)]
+    spread = np.std([values(fit.coef) for fit in fits], axis=0, ddof=1)
+    stated = np.sqrt(np.mean([values(fit.mcse) ** 2 for fit in fits], axis=0))
+    assert spread == pytest.approx(stated, rel=0.4)  # 3.5 standard errors of a spread of 40
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_stops_every_chain(workers, monkeypatch):
+    draw, once = Chain.draw, threading.Lock()
+
+    def endless(self, n, interval):
+        if once.acquire(blocking=False):
+            threading.Timer(0.1, _thread.interrupt_main).start()
+        return draw(self, 1, 10**15)
+
+    dpergm.simulate(random_network(20), "edges + triangle", [-1, 0])  # compiles beforehand
+    monkeypatch.setattr(Chain, "draw", endless)
+    with pytest.raises(KeyboardInterrupt):
+        dpergm.fit(random_network(20), "edges + triangle", workers=workers, max_steps=10**18)
+    assert not [t for t in threading.enumerate() if t.name.startswith("ThreadPoolExecutor")]
