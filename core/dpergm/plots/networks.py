@@ -38,7 +38,7 @@ def side_by_side(truth: Network, released: Mapping[str, Network], notice: str) -
         axes = figure.add_subplot(rows, columns, k + 1, aspect="equal")
         for kind, keys in kinds.items():
             _draw(axes, places[np.column_stack(truth.node_list.ends(keys))], _STYLES[kind])
-        axes.scatter(*places.T, s=min(16, 900 / drawn), color="black", zorder=3)
+        axes.scatter(places[:, 0], places[:, 1], s=min(16, 900 / drawn), color="black", zorder=3)
         changes = f": {len(kinds['false tie']):,} false; {len(kinds['lost tie']):,} lost"
         counts = f"{network.n_edges:,} ties{changes if k else ''}"
         axes.set_title(f"{wrapped(label, 42)}\n{counts}", fontsize=9)

@@ -56,6 +56,10 @@ def divergences(replicates: Any, notice: str) -> Figure:
     if np.isinf(trials["kl"]).any():
         top = ceiling * margin**2
         axes.axhspan(high * margin, top, color="0.92", zorder=0)
+        for minor, locator in ((False, LogLocator()), (True, LogLocator(subs="auto"))):
+            locator.set_axis(axes.yaxis)
+            ticks = np.asarray(locator.tick_values(floor, top))
+            axes.set_yticks(ticks[ticks < high * margin], minor=minor)
         handles.append(Patch(color="0.92", label="∞: no finite estimate, or infinite KL"))
     axes.set(xlim=(-0.6, len(labels) - 0.4), ylim=(floor / margin, top), ylabel="KL (nats)")
     width = max(12, 60 // len(labels))
@@ -95,8 +99,12 @@ def _box(
     spread = at + 0.2 * ((np.arange(len(kl)) + 0.5) / len(kl) - 0.5)
     axes.plot(spread[finite], kl[finite].clip(floor), marker, color=color, markersize=2, alpha=0.6)
     if count := int((~finite).sum()):
-        above = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center"}
-        axes.annotate(f"{count} ∞", (at, ceiling), color=color, fontsize=9, **above)
+        _note(axes, f"{count} ∞", (at, ceiling), color, 9)
+
+
+def _note(axes: Any, text: str, point: tuple[float, float], color: str, size: int) -> None:
+    above = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center"}
+    axes.annotate(text, point, color=color, fontsize=size, **above)
 
 
 def errors(coefficients: Any, column: str, notice: str) -> Figure:
@@ -115,7 +123,12 @@ def errors(coefficients: Any, column: str, notice: str) -> Figure:
             _against_flip(axes, own.sort_values("flip"), column)
         else:
             _by_mechanism(axes, own, column, labels, labelled=k % columns == 0)
-        axes.set_title(wrapped(name, 32), fontsize=9, y=1)
+        gaps = own[own["finite"] == 0].groupby("fit").size().items()
+        lines = [
+            wrapped(name, 32),
+            *(f"({kind}: no estimate for {count} of {len(labels)})" for kind, count in gaps),
+        ]
+        axes.set_title("\n".join(lines), fontsize=9, y=1)
         axes.tick_params(labelsize=8)
         axes.grid(alpha=0.3)
         if ladder and k >= len(names) - columns:
@@ -146,7 +159,7 @@ def _against_flip(axes: Any, own: Any, column: str) -> None:
             ticks.append(percent)
     axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
     axes.set_xticks([], minor=True)
-    axes.margins(0.1)
+    axes.margins(0.1, 0.13)
 
 
 def _by_mechanism(axes: Any, own: Any, column: str, labels: list[str], labelled: bool) -> None:
@@ -180,5 +193,4 @@ def _points(axes: Any, xs: Any, ys: Any, rows: Any, color: str, marker: str) -> 
         face = color if finite == total else "white"
         axes.plot(x, y, marker, color=color, markerfacecolor=face, markersize=4.5)
         if 0 < finite < total:
-            beside = {"xytext": (4, 2), "textcoords": "offset points"}
-            axes.annotate(f"n={finite}", (x, y), color=color, fontsize=7, **beside)
+            _note(axes, f"n={finite}", (x, y), color, 7)

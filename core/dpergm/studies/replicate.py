@@ -6,10 +6,9 @@ from typing import Any
 
 import attrs
 
-from dpergm.analysis.likelihood import divergence
-from dpergm.api import arguments
 from dpergm.api.fit import Fit
 from dpergm.api.fitting import fit
+from dpergm.api.likelihoods import kl_divergence
 from dpergm.contracts.errors import (
     ConvergenceError,
     DpergmError,
@@ -73,7 +72,7 @@ class Job:
             result = fit(
                 data, design.model, seed=seed, chains=2, workers=1, progress=False, **design.options
             )
-            kl = self._divergence(result, [*seed, 1])
+            kl = kl_divergence(self.reference, result, seed=[*seed, 1], progress=False)
         except NoFiniteEstimateError as error:
             return Trial(NO_FINITE, error)
         except ConvergenceError as error:
@@ -84,10 +83,3 @@ class Job:
         coef, stderr = ([by[name] for name in names] for by in (result.coef, result.stderr))
         status = FINITE if all(map(math.isfinite, coef)) else NO_FINITE
         return Trial(status, " ".join(result._estimate.warnings), kl, coef, stderr)
-
-    def _divergence(self, result: Fit, seed: list[int]) -> float:
-        a, b, ties = self.reference, result, self.reference._home
-        with arguments.sampling(seed, False, workers=1) as settings:
-            return divergence(
-                a._bound, a._estimate.coef, b._bound, b._estimate.coef, ties, settings
-            )
