@@ -69,9 +69,11 @@ def test_any_mechanism_gets_epsilon_and_a_bound_on_belief():
 
 def test_growth_with_a_model_agrees_with_the_closed_form():
     mechanism = rr(flip=0.1)
-    plan = dpergm.plan(40, mechanism, model="edges", coef=[math.log(0.25)], seed=1)
-    expected = dpergm.plan(40, mechanism, density=0.2).se_growth
+    plan = dpergm.plan(20, mechanism, model="edges", coef=[math.log(0.25)], seed=1)
+    expected = dpergm.plan(20, mechanism, density=0.2).se_growth
     assert plan.se_growth == pytest.approx(expected, rel=0.05)
+    low, high = plan.se_growth_range["edges"]
+    assert low < plan.se_growth["edges"] < high < 1.3 * low
 
 
 @pytest.mark.parametrize(

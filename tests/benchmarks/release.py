@@ -61,9 +61,7 @@ def opendp_rate(n, epsilon):
 
 
 def main():
-    print(
-        "| nodes | ε | ties out | release | peak memory | dyads/s | OpenDP's | ratio | save | load |"
-    )
+    print("| nodes | ε | ties out | release | memory | dyads/s | OpenDP's | ratio | save | load |")
     print("|---" * 10 + "|")
     for n, epsilon in CASES:
         with multiprocessing.get_context("spawn").Pool(1) as pool:

@@ -33,7 +33,8 @@ MATRICES = np.zeros((len(STATES), 6, 6))
 MATRICES[:, *zip(*PAIRS, strict=True)] = STATES
 MATRICES += MATRICES.transpose(0, 2, 1)
 COUNTS = np.stack([STATES.sum(axis=1), (MATRICES @ MATRICES * MATRICES).sum(axis=(1, 2)) / 6], 1)
-TRUTH = empty(6, edges=["01", "02", "12", "13", "23", "34", "45", "05"])
+# With four triangles, a few flips still leave one, and so a finite estimate.
+TRUTH = empty(6, edges=["01", "02", "03", "12", "13", "23", "34", "45", "05"])
 
 
 def response(release, epsilon, keep=1.0, erase=0.0):

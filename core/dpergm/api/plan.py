@@ -1,14 +1,14 @@
 """`dpergm.plan`: what a release would cost and keep, before any ε is spent."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
-import numpy as np
 
-from dpergm.api.arguments import between, whole
+from dpergm.api.arguments import between, generator, whole
 from dpergm.api.convert import as_network
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import Likelihood
@@ -19,6 +19,7 @@ from dpergm.contracts.noise import Noise
 from dpergm.model.formula import as_model
 from dpergm.privacy import rules
 from dpergm.privacy.forecast import Stratum, forecast
+from dpergm.privacy.growth import growth
 from dpergm.privacy.public import public_part
 from dpergm.privacy.rounding import shown
 
@@ -34,13 +35,17 @@ SE x: the factor by which the standard error of the stratum's log-odds grows"""
 
 @attrs.frozen(repr=False)
 class Plan:
-    """`se_growth` has a factor for each coefficient: of the model, or else of `edges` alone."""
+    """`se_growth` has a factor for each coefficient: of the model, or else of `edges` alone.
+
+    A model's factors are simulated, and `se_growth_range` gives each a range of about 95%.
+    """
 
     mechanism: Mechanism
     n_nodes: int
     density: float
     strata: tuple[Stratum, ...]
     se_growth: Mapping[str, float]
+    se_growth_range: Mapping[str, tuple[float, float]]
 
     @property
     def epsilon(self) -> float:
@@ -68,7 +73,10 @@ class Plan:
         if self.se_growth:
             lines += ["", "Standard errors grow by a factor of:"]
             width = max(map(len, self.se_growth))
-            lines += [f"  {name:{width}}  {by:.3g}" for name, by in self.se_growth.items()]
+            for name, factor in self.se_growth.items():
+                ends = self.se_growth_range.get(name)
+                spread = f"  (simulated: {ends[0]:.3g} to {ends[1]:.3g})" if ends else ""
+                lines.append(f"  {name:{width}}  {factor:.3g}{spread}")
         if self.false_ties > rules.MAX_TIES:
             lines += ["", f"The false ties are over the default limit of {rules.MAX_TIES:,}."]
         return "\n".join(lines)
@@ -139,31 +147,27 @@ def plan(
         raise DpergmError("A model needs guessed coefficients. Give both model and coef.")
     strata = tuple(forecast(mechanism, listed, density))
     if model is not None:
-        growth = _model_growth(listed, mechanism, model, coef, seed)
-    else:
-        kept = sum(one.dyads / one.se_growth**2 for one in strata) / listed.n_dyads
-        growth = {} if math.isnan(kept) else {"edges": kept**-0.5 if kept else math.inf}
-    return Plan(mechanism, len(listed), density, strata, growth)
+        factors, ranges = _model_growth(listed, mechanism, model, coef, seed)
+        return Plan(mechanism, len(listed), density, strata, factors, ranges)
+    kept = sum(one.dyads / one.se_growth**2 for one in strata) / listed.n_dyads
+    factors = {} if math.isnan(kept) else {"edges": kept**-0.5 if kept else math.inf}
+    return Plan(mechanism, len(listed), density, strata, factors, {})
 
 
 def _model_growth(
     nodes: NodeList, mechanism: Mechanism, model: Any, coef: Any, seed: Any
-) -> dict[str, float]:
+) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     from dpergm.inference.planning import information
 
     def draw_likelihood(network: Network, seed: Any) -> Likelihood:
-        payload = rules.draw(network, mechanism, Noise.seeded(seed))
-        return mechanism.likelihood(network.node_list, payload)
+        return mechanism.likelihood(nodes, rules.draw(network, mechanism, Noise.seeded(seed)))
+
+    def simulate() -> Any:
+        return information(nodes, as_model(model), coef, draw_likelihood, rng.integers(2**62))
 
     rules.check_size(mechanism, nodes, rules.MAX_TIES)
-    names, clean, noisy = information(nodes, as_model(model), coef, draw_likelihood, seed)
-    # In units where the true network's information is the identity, the eigenvalues are the
-    # shares that survive. A coefficient that leans on a direction with none has no finite error.
-    whiten = np.linalg.inv(np.linalg.cholesky(clean))
-    shares, directions = np.linalg.eigh(whiten @ noisy @ whiten.T)
-    weights = (whiten.T @ directions) ** 2
-    weights /= weights.sum(axis=1, keepdims=True)
-    kept = shares > 1e-12
-    growth = np.sqrt(weights[:, kept] @ (1 / shares[kept]))
-    growth[weights[:, ~kept].sum(axis=1) > 1e-9] = math.inf
-    return dict(zip(names, growth.tolist(), strict=True))
+    rng = generator(seed)
+    names, *first = simulate()
+    repeats = itertools.chain([first], (simulate()[1:] for _ in itertools.count()))
+    rows = dict(zip(names, growth(repeats).T.tolist(), strict=True))
+    return {n: row[0] for n, row in rows.items()}, {n: (row[1], row[2]) for n, row in rows.items()}

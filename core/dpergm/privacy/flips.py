@@ -26,7 +26,7 @@ def draw(network: Network, table: ByDyad, noise: Noise) -> Payload:
     rows = table.at(single)[np.arange(len(single)), states]
     outputs = _choose(rows, rows.argmax(axis=1), noise)
 
-    found: dict[int, list[Ints]] = {TIE: [single[:0]], ERASED: [single[:0]]}
+    found: dict[int, list[Ints]] = {TIE: [], ERASED: []}
     for tails, heads, row in _blocks(network.node_list, table):
         for output, keys in _draw_block(network.node_list, tails, heads, row, noise):
             found[output].append(keys)
@@ -37,11 +37,15 @@ def draw(network: Network, table: ByDyad, noise: Noise) -> Payload:
 
 
 def _replace(parts: list[Ints], removed: Ints, added: Ints) -> Ints:
+    if not parts:
+        return added
     keys = distinct(np.concatenate(parts))
     parts.clear()
-    at = locate(keys, removed)
-    keys = np.delete(keys, at[at >= 0])
-    return np.insert(keys, np.searchsorted(keys, added), added)
+    at, kept = locate(keys, removed), np.ones(len(keys), bool)
+    kept[at[at >= 0]] = False
+    keys = np.concatenate([keys[kept], added])
+    keys.sort(kind="stable")  # merges the two sorted runs in linear time
+    return keys
 
 
 def _choose(rows: Floats, likeliest: Ints, noise: Noise) -> Ints:

@@ -15,6 +15,7 @@ from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.noise import Noise
 from dpergm.model.evaluate import values
+from dpergm.native import plain_python
 from dpergm.privacy import budget, rules
 from dpergm.privacy.dyadwise import DyadwiseMechanism
 from dpergm.privacy.score import log_probability, log_ratios
@@ -62,8 +63,10 @@ def _check_example(mechanism: Mechanism) -> None:
             continue
         try:
             _check_repeatable(mechanism, copy, nodes)
-            _check_constants(mechanism, nodes)
-            _check_law(mechanism, nodes)
+            _check_ratios(mechanism, nodes)
+            with plain_python():  # on six dyads, quicker than setting up compiled calls
+                _check_constants(mechanism, nodes)
+                _check_law(mechanism, nodes)
         except DpergmError as error:
             raise PluginError(
                 f"with {mechanism} on a small {nodes.kind} network, {error}"
@@ -155,8 +158,6 @@ def _check_law(mechanism: Mechanism, nodes: NodeList) -> None:
         payload = rules.draw(network, mechanism, noise)
         likelihood = mechanism.likelihood(nodes, payload)
         ratios[row] = log_ratios(likelihood, network, keys)
-        if row < 6:
-            _check_ratios(likelihood, network, ratios[row])
         for name, array in payload.items():
             sums[name][row] = len(array) if name in ("ties", "unobserved") else array.sum()
     worst = abs(ratios).max(axis=0)
@@ -168,7 +169,15 @@ def _check_law(mechanism: Mechanism, nodes: NodeList) -> None:
     _check_calibrated(tied, ratios, names, sums)
 
 
-def _check_ratios(likelihood: Likelihood, network: Network, ratios: Floats) -> None:
+def _check_ratios(mechanism: Mechanism, nodes: NodeList) -> None:
+    keys, noise = nodes.all_keys(), Noise.seeded(4)
+    for ties in (keys[:0], keys[::2], keys[1:], keys):
+        network = Network(nodes, ties)
+        payload = rules.draw(network, mechanism, noise)
+        _check_toggles(mechanism.likelihood(nodes, payload), network)
+
+
+def _check_toggles(likelihood: Likelihood, network: Network) -> None:
     nodes, here = network.node_list, log_probability(likelihood, network)
     for statistic in likelihood.rest:
         if statistic.value and not np.allclose(
@@ -177,7 +186,8 @@ def _check_ratios(likelihood: Likelihood, network: Network, ratios: Floats) -> N
             raise PluginError(
                 f"the changes of {statistic.names[0]!r} do not add up to its `value`."
             )
-    for key, ratio in zip(nodes.all_keys(), ratios, strict=True):
+    keys = nodes.all_keys()
+    for key, ratio in zip(keys, log_ratios(likelihood, network, keys), strict=True):
         there = log_probability(likelihood, Network(nodes, np.setxor1d(network.ties, [key])))
         direct = here - there if key in network.ties else there - here
         if not np.isclose(ratio, direct, atol=1e-7):

@@ -34,10 +34,8 @@ from dpergm_plugins.mechanisms.parameters import (
 _STORED = {"ids", "tails", "heads", "values", "default", "complete"}
 
 
-def _setting(name: str, value: Any) -> float | DyadValues | None:
+def _setting(name: str, value: Any) -> float | DyadValues:
     most = math.inf if name == "epsilon" else 1
-    if value is None:
-        return None
     if np.isscalar(value):
         return number(value, name, most)
     if isinstance(value, Mapping) and value.keys() == _STORED:
@@ -75,13 +73,15 @@ class RandomizedResponse(DyadwiseMechanism):
 
     name = "randomized_response"
 
-    epsilon: Any = attrs.field(default=None, converter=lambda value: _setting("epsilon", value))
-    flip: Any = attrs.field(default=None, converter=lambda value: _setting("flip", value))
-    p: Any = attrs.field(default=None, converter=lambda value: _setting("p", value))
-    q: Any = attrs.field(default=None, converter=lambda value: _setting("q", value))
+    epsilon: Any = None
+    flip: Any = None
+    p: Any = None
+    q: Any = None
     default: Any = None
 
     def __attrs_post_init__(self) -> None:
+        for name, value in self._given().items():
+            object.__setattr__(self, name, _setting(name, value))
         given = self._given()
         if list(given) not in (["epsilon"], ["flip"], ["p", "q"]):
             raise DpergmError("randomized_response takes epsilon, or flip, or both p and q.")

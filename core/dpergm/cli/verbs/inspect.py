@@ -18,7 +18,7 @@ def command(path: str, max_bytes: float | None, as_json: bool) -> None:
     from dpergm.files.container import MAX_BYTES
 
     with Path(path).open("rb") as file:
-        is_ledger = b'"dpergm-ledger"' in file.read(64)
+        is_ledger = b"{" in file.read(8)  # a ledger is JSON, and a release a zip
     if is_ledger:
         ledger = Ledger(path)
         data = {"epsilon": ledger.epsilon, "limit": ledger.limit, "releases": ledger.releases}
