@@ -76,13 +76,19 @@ def _text(value: Any) -> str:
 def workbook_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
     """One sheet, in which text is always a text cell."""
     openpyxl = extra("openpyxl", "xlsx")
-    book = openpyxl.Workbook()
-    for at, row in enumerate(rows, 1):
-        if at > MAX_ROWS or len(row) > MAX_COLUMNS:
-            raise DpergmError("The network is too large for a sheet of Excel. Write it as CSV.")
-        for column, value in enumerate(row, 1):
-            cell = book.active.cell(at, column, value)
-            if isinstance(value, str):
-                cell.data_type = "s"
+    table = list(rows)
+    if len(table) > MAX_ROWS or max(map(len, table)) > MAX_COLUMNS:
+        raise DpergmError("The network is too large for a sheet of Excel. Write it as CSV.")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str) and value.startswith(("=", "#")):  # else a formula or an error
+            value = openpyxl.cell.WriteOnlyCell(sheet, value)
+            value.data_type = "s"
+        return value
+
+    for row in table:
+        sheet.append([cell(value) for value in row])
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
