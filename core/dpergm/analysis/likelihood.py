@@ -1,5 +1,7 @@
 """Log-likelihoods and KL divergences: exact where a model factors over pairs, else by bridges."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -56,11 +58,10 @@ def _gain(
 
     def walk(chain: Chain) -> Crossing:
         rest = np.ones(chain.folding.size - len(start))
-        ends = np.append(end, rest), np.append(start, rest * rest_at_start)
+        a, b = np.append(end, rest), np.append(start, rest * rest_at_start)
         flipped = bool((np.isinf(start) & (start != end)).any())
-        found = cross(
-            chain, *ends[:: -1 if flipped else 1], _ERROR, _steps(settings), settings.report
-        )
+        a, b = (b, a) if flipped else (a, b)
+        found = cross(chain, a, b, _ERROR, _steps(settings), settings.report)
         return attrs.evolve(found, log_ratio=found.log_ratio * (1 if flipped else -1))
 
     free, *given = each(chains, walk, settings.workers)
@@ -108,7 +109,7 @@ def _union(
 ) -> tuple[BoundModel, Floats, Floats]:
     """One model with the statistics of both, on a's nodes, and each model's weights in it."""
     terms, statistics = list(a.model.terms), a.statistics
-    pieces = [[a.weights(a_coef)[part.columns], 0.0] for part in a.parts]
+    pieces: list[list[Any]] = [[a.weights(a_coef)[part.columns], 0.0] for part in a.parts]
     order = b.nodes.index(a.nodes.ids)
     for term, part in zip(b.model.terms, b.parts, strict=True):
         statistic, weights = part.statistic, b.weights(b_coef)[part.columns]

@@ -54,7 +54,8 @@ def gof(fit: Fit, n: int = 100, *, seed: Any = None, progress: bool | None = Non
             simulated = [
                 Network(one.node_list, np.setdiff1d(one.ties, seen.unobserved)) for one in simulated
             ]
-        sources, found = features.sources(seen.n_nodes, settings.rng), []
+        sources = features.sources(seen.n_nodes, settings.rng)
+        found: list[dict[str, Any]] = []
         for network in (seen, *simulated):
             settings.report("Measuring", len(found) / n)
             own = values(fit._bound.statistics, Network(fit._bound.nodes, network.ties))

@@ -78,7 +78,7 @@ class Observed:
         if len(self.releases) > 1:
             lines.append(f"Total ε = {shown(Releases(self.releases).epsilon)}")
         if not all(one.private for one in self.releases):
-            lines.append("NOT PRIVATE: the noise was drawn from a seed.")
+            lines.append("NOT PRIVATE: the noise came from a seed, or ε is infinite.")
         return lines
 
     @property

@@ -1,6 +1,7 @@
 """`dpergm.release`, and the releases that it gives."""
 
 import functools
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from types import MappingProxyType
 from typing import Any, Literal
@@ -59,8 +60,8 @@ class Release:
 
     @property
     def private(self) -> bool:
-        """False if the noise came from a seed."""
-        return self._outcome.origin != "seeded"
+        """False if the noise came from a seed, or if ε is infinite."""
+        return self._outcome.origin != "seeded" and math.isfinite(self.epsilon)
 
     @property
     def has_network(self) -> bool:
@@ -104,7 +105,7 @@ class Release:
         )
 
     def __repr__(self) -> str:
-        mark = "" if self.private else ", NOT PRIVATE (seeded)"
+        mark = "" if self.private else ", NOT PRIVATE"
         return (
             f"<Release: {len(self.node_list):,} nodes, {self.mechanism}, "
             f"ε = {shown(self.epsilon)}{mark}>"
@@ -127,7 +128,7 @@ class Releases(list[Release]):
         return functools.reduce(budget.combined, (one._loss for one in self))
 
     def __repr__(self) -> str:
-        mark = "" if all(one.private for one in self) else ", NOT PRIVATE (seeded)"
+        mark = "" if all(one.private for one in self) else ", NOT PRIVATE"
         return f"<{len(self)} releases, total ε = {shown(self.epsilon)}{mark}>"
 
 

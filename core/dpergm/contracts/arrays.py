@@ -18,6 +18,11 @@ def read_only(values: Any, dtype: Any = np.int64) -> NDArray[Any]:
     return array
 
 
+def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
+    """`tuple`, as a converter that type checkers can follow."""
+    return tuple(items)
+
+
 def distinct(keys: Ints) -> Ints:
     """The distinct keys, sorted. Linear when they already are."""
     if np.all(keys[1:] > keys[:-1]):

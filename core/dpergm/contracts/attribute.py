@@ -7,7 +7,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints, read_only
+from dpergm.contracts.arrays import Floats, Ints, as_tuple, read_only
 from dpergm.contracts.errors import DpergmError
 
 Level = bool | int | float | str
@@ -107,7 +107,7 @@ class DyadValues:
     `complete` says that `ids` must cover the whole node list, as a matrix's labels must.
     """
 
-    ids: tuple[Hashable, ...] = attrs.field(converter=tuple, repr=False)
+    ids: tuple[Hashable, ...] = attrs.field(converter=as_tuple, repr=False)
     tails: Ints = attrs.field(converter=read_only, repr=False, eq=_same_array, hash=False)
     heads: Ints = attrs.field(converter=read_only, repr=False, eq=_same_array, hash=False)
     values: Floats = attrs.field(converter=_floats, repr=False, eq=_same_array, hash=False)

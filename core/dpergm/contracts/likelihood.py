@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints, cross, locate
+from dpergm.contracts.arrays import Floats, Ints, as_tuple, cross, locate
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import Statistic
@@ -66,7 +66,7 @@ class Likelihood:
     """
 
     dyads: DyadEvidence
-    rest: tuple[Statistic, ...] = attrs.field(default=(), converter=tuple)
+    rest: tuple[Statistic, ...] = attrs.field(default=(), converter=as_tuple)
     identifies: tuple[str, ...] | None = attrs.field(default=None, kw_only=True)
     hint: str = attrs.field(default="", kw_only=True)
 

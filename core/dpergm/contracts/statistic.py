@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Floats
+from dpergm.contracts.arrays import Floats, as_tuple
 from dpergm.contracts.network import Network
 
 # The keys of a form's `data`, as attributes. Each chain has a copy of its own.
@@ -35,7 +35,7 @@ class Curve:
 
     names: tuple[str, ...] = attrs.field(converter=_names)
     weights: Callable[[Floats], Floats]
-    start: tuple[float, ...] = attrs.field(converter=tuple)
+    start: tuple[float, ...] = attrs.field(converter=as_tuple)
     lower: float = attrs.field(default=-np.inf, kw_only=True)
     overflow: str | None = attrs.field(default=None, kw_only=True)
 
@@ -98,4 +98,4 @@ class Derived(Statistic):
     `change(values, data)` returns its *value*, given the values of `parts`, joined in one array.
     """
 
-    parts: tuple[Statistic, ...] = attrs.field(converter=tuple, kw_only=True)
+    parts: tuple[Statistic, ...] = attrs.field(converter=as_tuple, kw_only=True)

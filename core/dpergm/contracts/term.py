@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from dpergm.contracts.arrays import as_tuple
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import Statistic
@@ -21,7 +22,7 @@ NETWORK_KINDS = ("undirected", "directed", "bipartite")
 class AsIs:
     """R's `I(...)`: levels given by value where bare numbers would be positions."""
 
-    values: tuple[Any, ...] = attrs.field(converter=tuple)
+    values: tuple[Any, ...] = attrs.field(converter=as_tuple)
 
 
 @attrs.frozen
@@ -126,7 +127,7 @@ class Term:
 class Model:
     """A sum of terms. Its text is a formula that reads back as the same model."""
 
-    terms: tuple[Term, ...] = attrs.field(converter=tuple)
+    terms: tuple[Term, ...] = attrs.field(converter=as_tuple)
 
     def __add__(self, other: "Term | Model") -> "Model":
         if not isinstance(other, Term | Model):
@@ -165,6 +166,9 @@ def _write(value: Any) -> str:
     if isinstance(value, AsIs):
         return f"I({_write(value.values)})"
     if isinstance(value, tuple):
+        whole = len(value) > 2 and all(type(item) is int for item in value)
+        if whole and value == tuple(range(value[0], value[0] + len(value))):
+            return f"{value[0]}:{value[-1]}"
         return f"c({', '.join(map(_write, value))})"
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False)

@@ -4,10 +4,13 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import ConvergenceError, NoFiniteEstimateError
+from dpergm.inference.geometry import Geometry
+from dpergm.inference.newton import spectrum
 from dpergm.inference.problem import Problem
 from dpergm.model.bound import BoundModel
 
 _PRIOR = 'prior="weak" gives a finite estimate with intervals'
+_VAGUE_STDERR = 10.0  # in log-odds
 
 
 def _cause(problem: Problem) -> str:
@@ -33,7 +36,7 @@ def runs_off(
     settled = f" The other coefficients settle near: {_listing(others)}." if others else ""
     return NoFiniteEstimateError(
         f"No finite estimate exists: the likelihood keeps rising, ever more slowly, as "
-        f"{_listing(moves)}{' together' if len(moves) > 1 else ''}. {_cause(problem)}{settled} "
+        f"{_listing(moves)}. {_cause(problem)}{settled} "
         f"Remove or merge a term; or {_PRIOR}.",
         tuple(model.names[k] for k in which),
     )
@@ -48,21 +51,37 @@ def infinite(problem: Problem, model: BoundModel, which: Ints) -> str:
     )
 
 
+def vague(model: BoundModel, geometry: Geometry, information: Floats) -> list[str]:
+    """A warning, if the maximum is so flat that it can hardly be told from infinity."""
+    values, directions = spectrum(information, geometry.basis(model.free))
+    if values[0] >= _VAGUE_STDERR**-2:
+        return []
+    which = geometry.involved(directions[:, :1], model.free, least=0.25)
+    return [
+        f"The likelihood is nearly flat in {_listing([model.names[k] for k in which])}, so these "
+        f"estimates and their intervals mean little; {_PRIOR}."
+    ]
+
+
 def uninformed(model: BoundModel, which: Ints) -> NoFiniteEstimateError:
     names = [model.names[k] for k in which]
     return NoFiniteEstimateError(
-        f"The data hold no information on {_listing(names)}: the likelihood is flat there. "
+        f"The data hold no information on {_listing(names)}: the likelihood is flat there. Either "
+        "the noise hides those dyads, or every network like the data is at the same extreme. "
         f"Remove {'one of these terms' if len(names) > 1 else 'the term'}; or {_PRIOR}.",
         tuple(names),
     )
 
 
-def too_flat(problem: Problem, model: BoundModel, which: Ints, steps: int) -> ConvergenceError:
+def too_flat(
+    model: BoundModel, which: Ints, first: Floats, last: Floats, steps: int
+) -> ConvergenceError:
     names = _listing([model.names[k] for k in which])
+    moves = _listing([f"{model.names[k]} from {first[k]:.3g} to {last[k]:.3g}" for k in which])
     return ConvergenceError(
-        f"The fit did not converge in {steps:,} steps: the noise leaves almost no information on "
-        f"{names}, and a finite estimate may not exist. Remove a term or raise max_steps; "
-        f"or {_PRIOR}."
+        f"The fit did not converge in {steps:,} steps: the data hold almost no information on "
+        f"{names}, and a finite estimate may not exist. The search took {moves}. "
+        f"Remove a term or raise max_steps; or {_PRIOR}."
     )
 
 

@@ -26,6 +26,7 @@ def dyad_rows(
 ) -> Rows:
     """Every dyad, or if there are more than `most`, about that many, weighted to stand for all."""
     nodes, width = model.nodes, len(model.statistic_names)
+    counts: Floats
     if nodes.n_dyads <= most and len(nodes) ** 2 <= 16 * most:
         keys, counts = nodes.all_keys(), np.ones(nodes.n_dyads)
     else:

@@ -109,12 +109,13 @@ class Ensemble:
 
     def extend(self, wanted: Floats, last_step: int) -> None:
         """Draw until each side has about this effective size, or the work limit is reached."""
-        while self.steps < last_step:
+        while self.steps < last_step or not self.sides[0].all.size:
             counts = {}
             for side, size in zip(self.sides, wanted, strict=False):
                 if side.effective_size < size or not side.all.shape[1]:
+                    count = side.more_for(size)
                     allowed = (last_step - self.steps) // (side.interval * len(self.chains)) + 1
-                    count = max(min(side.more_for(size), allowed), _FIRST_DRAWS - side.all.shape[1])
+                    count = max(min(count, allowed), _FIRST_DRAWS - side.all.shape[1], 1)
                     counts.update(dict.fromkeys(side.chains, (count, side.interval)))
             if not counts:
                 break
@@ -125,7 +126,14 @@ class Ensemble:
                     side.take([drawn[chain] for chain in side.chains])
         if not self.known:
             self.home = self.chains[-1].state.ties()
-        self.observed = self.draws[1].mean(axis=(0, 1)) if self.draws[1].size else self.observed
+        self.observed = self.draws[1].mean(axis=(0, 1))
+
+    def has_strayed(self) -> bool:
+        """Whether a chain may be caught in a mode far from the data, where it would stay."""
+        expected, slack = len(self.home), 3 * len(self.home) ** 0.5
+        return any(
+            not expected / 2 - slack < c.n_ties < 1.5 * expected + slack for c in self.chains
+        )
 
     def refuse_overflow(self, draws: list[Floats]) -> None:
         for part, curve in self.model.curves():

@@ -26,7 +26,7 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
         pairs = Pairs(model, problem.likelihood.dyads)
         if pairs.n_kinds <= MOST_KINDS:
             table = pairs.table()
-            geometry = identified(Geometry.of(table, model), model, problem.ties)
+            geometry = identified(Geometry.of(table, model), model)
             return fit_table("exact", table, problem, geometry, settings)
     return Search(problem, find_start(problem, settings), settings).run()
 
@@ -47,11 +47,9 @@ def _refuse_the_hopeless(problem: Problem) -> None:
             "or no dyad is observed). Nothing can be fitted; ask for a release with a larger ε."
         )
     if likelihood.identifies is not None:
-        names = model.statistic_names
-        estimated = model.jacobian(model.typical()).any(axis=1)
-        if lacking := [
-            n for n, e in zip(names, estimated, strict=True) if e and n not in likelihood.identifies
-        ]:
+        estimated = np.flatnonzero(model.jacobian(model.typical()).any(axis=1))
+        names = [model.statistic_names[k] for k in estimated]
+        if lacking := [name for name in names if name not in likelihood.identifies]:
             raise DpergmError(
                 f"The release cannot identify {some(lacking)}: it holds only "
                 f"{some(likelihood.identifies, 12)}. Fit a model of those statistics."
@@ -67,7 +65,7 @@ def _pseudo(problem: Problem, settings: Settings) -> Estimate:
         )
     most = _MOST_PSEUDO_ENTRIES // (len(model.statistic_names) + 8)
     rows = merged(dyad_rows(model, problem.likelihood, problem.ties, most, settings.rng))
-    geometry = identified(Geometry.of(lambda: [rows], model), model, problem.ties)
+    geometry = identified(Geometry.of(lambda: [rows], model), model)
     result = fit_table("mple", lambda: [rows], problem, geometry, settings)
     notes = ["These standard errors treat dyads as independent, and are usually too small."]
     if not np.isclose(rows.counts.sum(), model.nodes.n_dyads, rtol=1e-12):

@@ -66,6 +66,8 @@ def fit_table(
         which = geometry.involved(flat, model.free)
         model = _at_limit(table, problem, model, which, flat, coef, point.value)
         warnings.append(diagnosis.infinite(problem, model, which))
+    if settings.prior is None:
+        warnings += diagnosis.vague(model, geometry, point.information)
     loglik = point.value + float(precision[model.free] @ point.at**2) / 2
     return Estimate.of(
         method,

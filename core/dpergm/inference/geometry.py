@@ -8,16 +8,15 @@ import numpy as np
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
-from dpergm.contracts.likelihood import DyadEvidence
 from dpergm.inference.newton import whitener
-from dpergm.inference.pairs import Pairs
 from dpergm.inference.rows import Rows, Table
 from dpergm.model.bound import BoundModel
+from dpergm.model.classes import cells, refine
 from dpergm.model.evaluate import Toggler
 
 _DEPENDENT = 1e-12
 _PROBE_NODES = 64
-_PROBE_KINDS = 1_000_000
+_PROBE_CLASSES = 1000
 
 
 @attrs.frozen(eq=False)
@@ -78,12 +77,12 @@ class Geometry:
         return np.flatnonzero(which)[share > least * share.max()]
 
 
-def identified(geometry: Geometry, model: BoundModel, ties: Ints) -> Geometry:
+def identified(geometry: Geometry, model: BoundModel) -> Geometry:
     """Refuse redundant terms. One network may hide a difference that others show, so try some."""
     linear = model.free & ~model.is_shape
     if not len(geometry.redundant(linear)):
         return geometry
-    geometry += Geometry.of(lambda: _probes(model, ties), model)
+    geometry += Geometry.of(lambda: _probes(model), model)
     redundant = geometry.redundant(linear)
     if idle := [model.names[k] for k in redundant if not geometry.nonzero[k]]:
         raise DpergmError(
@@ -99,16 +98,23 @@ def identified(geometry: Geometry, model: BoundModel, ties: Ints) -> Geometry:
     return geometry
 
 
-def _probes(model: BoundModel, ties: Ints) -> Iterator[Rows]:
+def _probes(model: BoundModel) -> Iterator[Rows]:
     """Change statistics on random networks among a few nodes, from sparse to nearly complete;
     and on every kind of pair, since a sample of dyads can miss a rare level."""
     nodes, rng = model.nodes, np.random.default_rng(0)
-    if (pairs := Pairs(model, DyadEvidence.none(nodes))).n_kinds <= _PROBE_KINDS:
-        yield from pairs.table()()
+    no_ties = np.zeros(0, np.int64)
+    classes = refine(nodes.modes, model.statistics)
+    if classes.max() < _PROBE_CLASSES:
+        for block in cells(nodes, classes, 1 << 14):
+            yield _rows(model, no_ties, nodes.keys(block.tails, block.heads))
+            yield _rows(model, no_ties, nodes.keys(block.heads, block.tails))
     for density in np.geomspace(0.01, 0.95, 12):
         chosen = rng.permutation(len(nodes))[:_PROBE_NODES]
         tails, heads = np.repeat(chosen, len(chosen)), np.tile(chosen, len(chosen))
         keys = np.unique(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
-        state = Toggler(model.statistics, nodes, keys[rng.random(len(keys)) < density])
-        changes = state.changes(*nodes.ends(np.concatenate([keys, ties[:10_000]])))
-        yield Rows(changes[None], np.zeros((2, len(changes))), np.ones(len(changes)))
+        yield _rows(model, keys[rng.random(len(keys)) < density], keys)
+
+
+def _rows(model: BoundModel, ties: Ints, keys: Ints) -> Rows:
+    changes = Toggler(model.statistics, model.nodes, ties).changes(*model.nodes.ends(keys))
+    return Rows(changes[None], np.zeros((2, len(keys))), np.ones(len(keys)))

@@ -7,10 +7,10 @@ from dpergm.contracts.errors import DpergmError
 from dpergm.inference import diagnosis
 from dpergm.inference.ensemble import Ensemble
 from dpergm.inference.exact import inverse
+from dpergm.inference.far import Stepper
 from dpergm.inference.importance import Reweighting
 from dpergm.inference.newton import (
     Point,
-    bounded_step,
     flat_directions,
     maximize,
     spectrum,
@@ -23,13 +23,11 @@ from dpergm.sampling.chain import TooManyTiesError
 _MOST_ROUNDS = 200
 _MOST_RUNAWAYS = 12
 _MOST_GROWTH = 6.0  # of the sample in one round, as the last estimate of need is rough
+_EFFECTIVE_DRAWS = 40_000
+_LEAST_LIMIT = 20_000_000
+_LONGEST_MOVE = 2.0  # in log-odds, lest a move land on a plateau beyond the maximum
 _KEPT_DRAWS = 1024
 DEBUG = False
-
-
-def default_work_limit(n_ties: int, tolerance: float) -> int:
-    steps = max(min(2e6 * n_ties, 2e9 + 2e4 * n_ties), 2e8)
-    return int(steps * max((0.05 / tolerance) ** 2, 1))
 
 
 class Search:
@@ -39,14 +37,18 @@ class Search:
         self.problem, self.settings = problem, settings
         self.model, self.geometry = start.model, start.geometry
         self.precision = prior_precision(settings.prior, self.model, self.geometry)
-        self.limit = settings.max_steps or default_work_limit(len(start.ties), settings.tolerance)
+        self.strictness = max((0.05 / settings.tolerance) ** 2, 1)
+        by_size = max(min(2e6 * len(start.ties), 2e9 + 2e4 * len(start.ties)), 1e8)
+        self.limit = settings.max_steps or int(by_size * self.strictness)
+        self.limit_is_set = settings.max_steps is not None
         self.ensemble = Ensemble(problem, start, settings)
         self.warnings = list(start.warnings)
         self.coef, self.safe = start.coef, start.safe
         self.least = max(24.0, 4.0 * self.model.free.sum())
         self.wanted = np.full(2, self.least)
-        self.radius = max(2.0, np.sqrt(len(start.ties)) / 3)
-        self.last: tuple[Floats, float, float] | None = None  # a far step, its slope and length
+        self.stepper = Stepper(max(2.0, np.sqrt(len(start.ties)) / 4))
+        self.first = start.coef
+        self.final = False
         self.runaways = self.at_lower = 0
         self.done = 0.0
 
@@ -55,17 +57,30 @@ class Search:
         for number in range(1, _MOST_ROUNDS + 1):
             self.settings.report(f"Round {number}", self.done)
             try:
-                self.ensemble.extend(self.wanted, self.limit + 1)
+                self.ensemble.extend(self.wanted, self.limit)
             except TooManyTiesError as error:
-                self.retreat(error.values)
+                self.runaways += 1
+                if self.runaways > _MOST_RUNAWAYS or self.ensemble.steps >= self.limit:
+                    raise self.degenerate(
+                        error.values, "simulated networks keep filling up"
+                    ) from None
+                self.retreat()
                 continue
-            if not self.ensemble.draws[0].size:
-                break
-            self.final = self.ensemble.steps > self.limit or number == _MOST_ROUNDS
+            self.tighten_limit()
+            self.final = self.ensemble.steps >= self.limit or number == _MOST_ROUNDS
             if estimate := self.round():
                 self.ensemble.refuse_overflow(self.ensemble.draws)
                 return estimate
         raise self.failure()
+
+    def tighten_limit(self) -> None:
+        """Once it is known how fast the chains mix. A likelihood that so many effective draws
+        cannot pin down keeps under about 3% of the information, and more would not repay."""
+        sides = self.ensemble.sides
+        if not self.limit_is_set and min(side.effective_size for side in sides) >= 100:
+            needed = _EFFECTIVE_DRAWS * sum(side.time for side in sides) * self.strictness
+            self.limit = min(self.limit, max(int(needed), _LEAST_LIMIT, 8 * self.ensemble.steps))
+            self.limit_is_set = True
 
     def round(self) -> Estimate | None:
         free = self.model.free
@@ -76,6 +91,11 @@ class Search:
             point = sample.point(at)
             return point and point.penalized(self.precision[free])
 
+        here = objective(sample.origin)
+        assert here is not None
+        if self.stepper.overshot(here.gradient) and not self.final:
+            self.retreat()
+            return None
         self.safe = self.coef
         best, found = maximize(objective, sample.origin, basis, precision=1e-9, most_steps=80)
         flat = flat_directions(best.information, basis)
@@ -86,10 +106,10 @@ class Search:
                 found,
                 flat.shape[1],
                 self.coef.round(2),
-                round(self.radius, 2),
+                round(self.stepper.radius, 2),
             )
         if not found:
-            self.step_far(sample)
+            self.step_far(sample, here.gradient)
         elif flat.size:
             self.judge_flat(sample, best, flat)
         else:
@@ -107,23 +127,14 @@ class Search:
                 "other standard errors take it as fixed."
                 for k in np.flatnonzero(below)
             ]
-        self.coef, self.last = np.maximum(coef, lower), None
+        self.coef, self.stepper.last = np.maximum(coef, lower), None
         self.ensemble.aim(self.model.weights(self.coef))
 
-    def retreat(self, simulated: Floats) -> None:
-        """A chain ran off toward the full network: go halfway back to where none did."""
-        self.runaways += 1
+    def retreat(self) -> None:
+        """The last move went too far: go halfway back, and restart the chains near the data."""
         if DEBUG:
-            print("runaway", self.coef.round(2))
-        if self.runaways > _MOST_RUNAWAYS:
-            observed = self.ensemble.observed
-            raise diagnosis.degenerate(
-                self.model,
-                simulated[: len(observed)],
-                observed,
-                "simulated networks keep filling up",
-            )
-        self.radius = max((self.last[2] if self.last else self.radius) / 2, 0.25)
+            print("retreat", self.coef.round(2))
+        self.stepper.shrink()
         self.ensemble.go_home()
         free = self.model.free
         self.move(self.model.complete((self.coef[free] + self.safe[free]) / 2))
@@ -134,34 +145,21 @@ class Search:
         if self.final:
             raise self.failure()
 
-    def step_far(self, sample: Reweighting) -> None:
-        """The maximum is beyond the weights' reach: step as if the statistics were normal.
+    def step_far(self, sample: Reweighting, gradient: Floats) -> None:
+        free, size = self.model.free, min(side.effective_size for side in self.ensemble.sides)
+        prior, metric = self.precision[free], self.geometry.metric(free)
+        step = self.stepper.step(sample, gradient, prior, metric, size)
+        self.final |= not self.can_afford_a_move()
+        self.grow(3.0 if step.clarity < 8 else 1.0 if step.clarity < 50 else 0.3)
+        if self.ensemble.has_strayed():
+            self.ensemble.go_home()
+        self.move(self.model.complete(sample.origin + step.shift))
+        self.stepper.last = step
 
-        The share of information that the noise leaves is taken as no less than the sample can
-        tell from zero. That gives an EM step while the sample is small, and Newton's later.
-        """
-        free, prior = self.model.free, self.precision[self.model.free]
-        model, given = sample.tilt(sample.origin)
-        gradient = given.mean - model.mean - prior * sample.origin
-        # The second term bounds the step in log-odds where a statistic hardly varies.
-        spread = model.covariance + np.diag(prior) + self.geometry.metric(free) / 4
-        kept, directions = spectrum(
-            model.covariance + np.diag(prior) - given.covariance, whitener(spread)
-        )
-        slopes = directions.T @ gradient
-        size = min(side.effective_size for side in self.ensemble.sides)
-        if self.last and self.last[0] @ gradient < -0.7 * self.last[1]:
-            self.radius = self.last[2] / 2
-        elif self.last and self.last[0] @ gradient > 0.3 * self.last[1]:
-            self.radius = max(self.radius, 1.5 * self.last[2])
-        doubt = 0.0 if self.problem.complete else min(1.5 * np.sqrt(len(slopes) / size), 1.0)
-        step = bounded_step(slopes, np.maximum(kept, max(doubt, 1e-3)), self.radius)
-        noise = len(self.ensemble.sides) * len(slopes) / size
-        self.grow(
-            3.0 if slopes @ slopes < 8 * noise else 1.0 if slopes @ slopes < 50 * noise else 0.3
-        )
-        self.move(self.model.complete(sample.origin + directions @ step))
-        self.last = directions @ step, float(slopes @ step), float(np.linalg.norm(step))
+    def can_afford_a_move(self) -> bool:
+        """Whether the work that is left would replace a good part of the draws."""
+        spent = sum(side.time * side.effective_size for side in self.ensemble.sides)
+        return self.limit - self.ensemble.steps > spent / 2
 
     def judge_flat(self, sample: Reweighting, best: Point, flat: Floats) -> None:
         """The reweighted likelihood has its supremum at infinity. Believe it on a large sample."""
@@ -212,14 +210,16 @@ class Search:
             )
         if precise and (of_stderr.max() <= tolerance or (self.final and of_stderr.max() < 0.25)):
             return self.result(best, covariance, of_coef, float(of_stderr.max()))
-        if self.final and of_stderr.max() < 0.25:
+        if self.final and enough and of_stderr.max() < 2 * of_coef.max():
             raise diagnosis.too_slow(self.limit, float(of_coef.max()), tolerance)
         self.done = float(min(tolerance / max(of_coef.max(), of_stderr.max()), 1) ** 2)
         factor = self.needed(np.hstack([errors.of_coef, errors.of_stderr]) / tolerance**2)
         # Weights inflate the variance by about 1 / share. Moving mends that, but loses the draws.
-        if not inside or factor.max() * share < factor.max() - 1.2:
+        if not inside or (factor.max() * (1 - share) > 1.2 and self.can_afford_a_move()):
             self.grow(np.maximum(factor * np.sqrt(share), 1.0))
-            self.move(coef)
+            shift = best.at - sample.origin
+            length = np.sqrt(shift @ self.geometry.metric(self.model.free) @ shift)
+            self.move(self.model.complete(sample.origin + shift / max(length / _LONGEST_MOVE, 1)))
         else:
             self.grow(np.maximum(1.1 * factor, 1.0 if enough else 1.5))
         return None
@@ -233,11 +233,13 @@ class Search:
     def result(
         self, best: Point, covariance: Floats, of_coef: Floats, of_stderr: float
     ) -> Estimate:
-        if of_stderr > self.settings.tolerance:
+        if of_stderr > 2 * self.settings.tolerance:
             self.warnings.append(
                 f"The likelihood is so flat that at the work limit the standard errors are known "
                 f'only to about {of_stderr:.0%}. Raise max_steps, or try prior="weak".'
             )
+        if self.settings.prior is None:
+            self.warnings += diagnosis.vague(self.model, self.geometry, best.information)
         traces = {
             name: side.draws[:, :: 1 + side.draws.shape[1] // (_KEPT_DRAWS + 1)]
             for name, side in zip(("model", "given"), self.ensemble.sides, strict=False)
@@ -254,21 +256,22 @@ class Search:
             warnings=tuple(self.warnings),
         )
 
+    def degenerate(self, simulated: Floats, what_happened: str) -> DpergmError:
+        observed = self.ensemble.observed
+        return diagnosis.degenerate(self.model, simulated[: len(observed)], observed, what_happened)
+
     def failure(self) -> DpergmError:
         """Why the work ran out."""
-        self.ensemble.refuse_overflow(self.ensemble.draws)
-        draws, free = self.ensemble.draws, self.model.free
-        happened = f"it reached its work limit after {self.ensemble.steps:,} steps (max_steps)"
-        if not draws[0].size:
-            return diagnosis.degenerate(
-                self.model, self.ensemble.chains[0].values, self.ensemble.observed, happened
-            )
+        draws, free, steps = self.ensemble.draws, self.model.free, self.ensemble.steps
+        self.ensemble.refuse_overflow(draws)
         model, given = Reweighting(self.model, self.coef[free], draws).tilt(self.coef[free])
         basis = whitener(model.covariance + 1e-6 * self.geometry.metric(free))
-        kept, directions = spectrum(model.covariance - given.covariance, basis)
-        if kept[0] < 0.1 and np.linalg.norm(basis.T @ (given.mean - model.mean)) < 1:
-            which = self.geometry.involved(directions[:, :1], free, least=0.25)
-            return diagnosis.too_flat(self.problem, self.model, which, self.ensemble.steps)
-        return diagnosis.degenerate(
-            self.model, draws[0].mean(axis=(0, 1)), self.ensemble.observed, happened
-        )
+        if np.linalg.norm(basis.T @ (given.mean - model.mean)) < 1:
+            # Little is left either of the network's own information, or in absolute terms.
+            for relative_to, little in ((basis, 0.15), (self.geometry.basis(free), 0.05)):
+                kept, directions = spectrum(model.covariance - given.covariance, relative_to)
+                if kept[0] < little:
+                    which = self.geometry.involved(directions[:, :1], free, least=0.25)
+                    return diagnosis.too_flat(self.model, which, self.first, self.coef, steps)
+        happened = f"it reached its work limit (max_steps) after {steps:,} steps"
+        return self.degenerate(draws[0].mean(axis=(0, 1)), happened)

@@ -32,16 +32,17 @@ class Pairs:
         self.n_kinds = across or self.n_classes * (self.n_classes + 1) // 2
 
     def table(self) -> Table:
-        listed = self._listed()
+        tails, heads, evidence, counts = self._listed()
         width = (len(self.model.statistic_names) + 2) * (3 if self.nodes.directed else 1)
         size = max(_BLOCK_ENTRIES // width, 1024)
 
         def blocks() -> Iterator[Rows]:
-            yield from self._usual(listed[0], listed[1], listed[3], size)
-            for start in range(0, len(listed[0]), size):
-                yield self._rows(*(column[start : start + size] for column in listed))
+            yield from self._usual(tails, heads, counts, size)
+            for start in range(0, len(tails), size):
+                some = slice(start, start + size)
+                yield self._rows(tails[some], heads[some], evidence[some], counts[some])
 
-        if (self.n_kinds + len(listed[0])) * width > _KEPT_ENTRIES:
+        if (self.n_kinds + len(tails)) * width > _KEPT_ENTRIES:
             return blocks
         kept = list(blocks())
         return lambda: kept

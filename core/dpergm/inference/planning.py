@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
-from dpergm.contracts.likelihood import Likelihood
+from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.term import Model
+from dpergm.inference.pairs import MOST_KINDS, Pairs
+from dpergm.inference.rows import evaluate
 from dpergm.model.bound import bind
 from dpergm.sampling.chain import Chain, find_sampler
 from dpergm.sampling.folding import fold
@@ -29,12 +31,22 @@ def information(
     """The free coefficients' names, and their information in the network and in a release.
 
     These are Cov g(X), and that less the mean of Cov(g(X) | y) over simulated releases y.
+    For an independent model, they are exact for one simulated release.
     """
     bound, rng, sampler = bind(model, nodes), np.random.default_rng(seed), find_sampler(None)
     coef = bound.read(coef)
     weights, jacobian = bound.weights(coef), bound.jacobian(coef)
+    names = tuple(name for name, free in zip(bound.names, bound.free, strict=True) if free)
     chain = Chain(fold(bound, None), np.zeros(0, np.int64), sampler, rng)
     blocks, lost = [], []
+    if bound.is_independent:
+        next(spaced_draws(chain, weights, [1]))
+        truth = Network(nodes, chain.state.ties())
+        likelihood = draw_likelihood(truth, int(rng.integers(2**62)))
+        both = [Pairs(bound, one) for one in (DyadEvidence.exact(truth), likelihood.dyads)]
+        if not likelihood.rest and both[1].n_kinds <= MOST_KINDS:
+            whole, left = (evaluate(one.table(), bound, coef[bound.free]) for one in both)
+            return names, whole.information, left.information
     for block in spaced_draws(chain, weights, [_DRAWS] * _NETWORKS):
         truth = Network(nodes, chain.state.ties())
         likelihood = draw_likelihood(truth, int(rng.integers(2**62)))
@@ -43,5 +55,4 @@ def information(
         blocks.append(block @ jacobian)
         lost.append(np.cov((draws[:, : len(weights)] @ jacobian).T))
     whole = np.atleast_2d(np.cov(np.concatenate(blocks).T))
-    names = tuple(name for name, free in zip(bound.names, bound.free, strict=True) if free)
     return names, whole, whole - np.mean(lost, axis=0)

@@ -47,7 +47,7 @@ def find_start(problem: Problem, settings: Settings) -> Start:
     settings.report("Finding a start", 0.0)
     model, ties = problem.model, problem.ties
     table = _table(problem, ties, settings)
-    geometry = identified(Geometry.of(table, model), model, ties)
+    geometry = identified(Geometry.of(table, model), model)
     warnings: tuple[str, ...] = ()
     if problem.complete and settings.prior is None:
         absent = _absent(problem, geometry)

@@ -8,7 +8,7 @@ import click
 from dpergm.cli.options import load_network_or_release, network_options
 from dpergm.cli.output import json_option, show
 
-_SEEDED = "NOT PRIVATE: the noise in this network came from a seed. Do not publish it."
+_SEEDED = "NOT PRIVATE: the noise came from a seed, or is absent somewhere. Do not publish this."
 _NOISY = "These ties hold noise. Fit the release itself, since a fit of this file ignores it."
 _AS_READ = "No noise was added: this file is no more private than its source."
 

@@ -13,7 +13,7 @@ from dpergm.cli.results import fit_data, overwrite_option, seed_option
 
 def _prior(_context: object, _option: object, text: str | None) -> str | float | None:
     try:
-        return text if text in (None, "weak") else float(text)  # type: ignore[arg-type]
+        return text if text in (None, "weak") else float(text)
     except ValueError:
         raise click.BadParameter("write weak, or a standard deviation.") from None
 

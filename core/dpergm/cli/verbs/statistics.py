@@ -9,7 +9,7 @@ from dpergm.cli.output import json_option, show
 
 _AS_READ = "Not private: these are exact values of the ties as read."
 _NOISY = "These are values of the noisy ties. `dpergm denoise` estimates the true ones."
-_SEEDED = "NOT PRIVATE: the noise in this release came from a seed."
+_SEEDED = "NOT PRIVATE: the noise in this release came from a seed, or its ε is infinite."
 
 
 @click.command("statistics")
