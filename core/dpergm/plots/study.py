@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 # Told apart by shape too, for print and for the color-blind.
@@ -99,12 +100,11 @@ def _box(
     spread = at + 0.2 * ((np.arange(len(kl)) + 0.5) / len(kl) - 0.5)
     axes.plot(spread[finite], kl[finite].clip(floor), marker, color=color, markersize=2, alpha=0.6)
     if count := int((~finite).sum()):
-        _note(axes, f"{count} ∞", (at, ceiling), color, 9)
+        _note(axes, f"{count} ∞", (at, ceiling), 4, color=color, fontsize=9)
 
 
-def _note(axes: Any, text: str, point: tuple[float, float], color: str, size: int) -> None:
-    above = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center"}
-    axes.annotate(text, point, color=color, fontsize=size, **above)
+def _note(axes: Any, text: str, point: tuple[float, float], rise: int, **style: Any) -> None:
+    axes.annotate(text, point, (0, rise), textcoords="offset points", ha="center", **style)
 
 
 def errors(coefficients: Any, column: str, notice: str) -> Figure:
@@ -193,4 +193,5 @@ def _points(axes: Any, xs: Any, ys: Any, rows: Any, color: str, marker: str) -> 
         face = color if finite == total else "white"
         axes.plot(x, y, marker, color=color, markerfacecolor=face, markersize=4.5)
         if 0 < finite < total:
-            _note(axes, f"n={finite}", (x, y), color, 7)
+            halo = [withStroke(linewidth=2, foreground="white")]
+            _note(axes, f"n={finite}", (x, y), -10, color=color, fontsize=7, path_effects=halo)
