@@ -190,7 +190,7 @@ def test_figures_draw_the_numbers_of_the_tables():
         ({"model": "edgse"}, "Did you mean"),
         ({"network": dpergm.Release(NET, RR(flip=0.1))}, "true network"),
         ({"network": NET.with_unobserved([("0", "1")])}, "if_unobserved"),
-        ({"model": "edges + kstar(1)"}, "kstar1"),
+        ({"model": "edges + kstar(1)"}, "redundant"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(change, message, tmp_path):
