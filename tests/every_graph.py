@@ -6,9 +6,9 @@ import itertools
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
-from support import random_network
 
 import dpergm
+from support import random_network
 
 
 def _degrees(a):

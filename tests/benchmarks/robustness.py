@@ -18,9 +18,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support import reference, shared_network
-
 import dpergm
+from support import reference, shared_network
 
 
 def confirmed(release, formula, names, seed):
@@ -45,7 +44,8 @@ def outcome(name, flip, seed):
             fit = dpergm.fit(release, formula, seed=seed, workers=1)
             infinite = [name for name, value in fit.coef.items() if np.isinf(value)]
             kind = "converged" + ", with an infinite coefficient" * bool(infinite)
-            kind += ", standard errors rough" * any("so flat" in str(w.message) for w in caught)
+            kind = kind if fit.converged else "marked as imprecise"
+            kind += ", nearly flat" * any("nearly flat" in str(w.message) for w in caught)
         except dpergm.NoFiniteEstimateError as error:
             kind, infinite = "no finite estimate", error.terms
         except dpergm.ConvergenceError as error:

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from every_graph import case, every_graph, gwesp, loglik, released, values
 from scipy.optimize import minimize
 from scipy.special import softmax
-from support import KINDS, random_network
 
 import dpergm
-from dpergm.inference import pairs
+from dpergm.inference import mcmle, pairs
+from dpergm.inference.secant import secant_step
+from every_graph import case, every_graph, gwesp, loglik, released, values
+from support import KINDS, random_network
 
 NOISE = [(1.0, 1.0), (0.9, 0.95)]
 INDEPENDENT = {
@@ -176,3 +177,14 @@ def test_a_sample_of_dyads_stands_for_all(kind, monkeypatch):
     assert "sample of" in sampled.summary()
     assert "sample of" not in whole.summary()
     assert np.all(abs(values(sampled.coef) - values(whole.coef)) < values(whole.stderr))
+
+
+def test_a_large_weak_release_is_fitted_by_secants(monkeypatch):
+    used = []
+    monkeypatch.setattr(mcmle, "secant_step", lambda *a: used.append(a) or secant_step(*a))
+    mechanism = dpergm.mechanisms.randomized_response(flip=0.17)
+    release = dpergm.release(random_network(300, density=0.02), mechanism, public=[], seed=1)
+    exact = dpergm.fit(release, "edges")
+    sampled = dpergm.fit(release, "edges", method="mcmle", seed=1, tolerance=0.15)
+    assert used
+    assert_monte_carlo(sampled, values(exact.coef), values(exact.stderr), 0.15)

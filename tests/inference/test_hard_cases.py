@@ -8,12 +8,12 @@ import threading
 
 import numpy as np
 import pytest
-from every_graph import released, values
-from support import needs_shared, random_network, reference, shared_network
 
 import dpergm
 from dpergm import ConvergenceError, DpergmError, DpergmWarning, Network, NoFiniteEstimateError
 from dpergm.sampling.chain import Chain
+from every_graph import released, values
+from support import needs_shared, random_network, reference, shared_network
 
 
 def five_nodes(n_ties):
@@ -92,6 +92,24 @@ def test_noise_can_empty_a_cell_beside_a_dependent_term():
     assert np.isfinite(values(fit.stderr)).tolist() == [True, True, False, True]
 
 
+@pytest.mark.parametrize("more", ["", " + triangle"])
+def test_a_level_with_one_node_does_not_stop_the_fit(more):
+    network = random_network(13).with_attribute("team", [*"ab" * 6, "c"])
+    with pytest.warns(DpergmWarning, match=r"No dyad counts toward 'nodematch.team.c'"):
+        fit = dpergm.fit(network, 'edges + nodematch("team", diff=TRUE)' + more, seed=1)
+    without = dpergm.fit(network, 'edges + nodematch("team", diff=TRUE, levels=1:2)' + more, seed=1)
+    assert math.isnan(fit.stderr["nodematch.team.c"])
+    assert fit.coef["edges"] == pytest.approx(without.coef["edges"], abs=0.3 * fit.stderr["edges"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pseudolikelihood_start_in_an_empty_mode(seed):
+    """The expected values are ergmx's."""
+    formula = 'edges + nodematch("club") + gwesp(0.5, fixed=TRUE) + gwdegree(1, fixed=TRUE)'
+    fit = dpergm.fit(dpergm.datasets.load("karate"), formula, seed=seed)
+    assert np.all(abs(values(fit.coef) - [-3.526, 1.665, 0.557, -0.627]) < 0.3 * values(fit.stderr))
+
+
 def test_a_network_without_triangles():
     ring = Network.from_edges(range(12), [(i, (i + 1) % 12) for i in range(12)])
     with pytest.warns(DpergmWarning, match="triangle is -inf"):
@@ -103,7 +121,7 @@ def test_a_network_without_triangles():
 @pytest.mark.parametrize("formula", ["edges", "edges + triangle"])
 @pytest.mark.parametrize("n_ties", [0, 10])
 def test_empty_and_complete_networks(formula, n_ties):
-    with pytest.raises(NoFiniteEstimateError, match="edges|triangle"):
+    with pytest.raises(NoFiniteEstimateError, match=r"edges|triangle"):
         dpergm.fit(five_nodes(n_ties), formula, seed=1)
 
 

@@ -1,9 +1,9 @@
 """The reference fits, from default settings."""
 
 import pytest
-from support import needs_shared, reference, reference_data, shared_network
 
 import dpergm
+from support import needs_shared, reference, reference_data, shared_network
 
 pytestmark = needs_shared
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from every_graph import case, every_graph, released
-from support import KINDS, random_network
 
 import dpergm
 from dpergm.native import plain_python
 from dpergm.plugin import Proposal, sampler
 from dpergm.sampling import folding
 from dpergm.sampling.mixing import autocorrelation_time, error_of_mean, r_hat
+from every_graph import case, every_graph, released
+from support import KINDS, random_network
 
 SAMPLERS = ["metropolis", "tnt", "informed"]
 
@@ -49,12 +49,17 @@ def test_samplers_match_enumeration(name, kind, noisy):
     assert_moments(draws, graphs.statistics(formula), graphs.chances(formula, coef, evidence))
 
 
-def test_terms_with_too_many_classes_to_fold_are_evaluated_at_each_step(monkeypatch):
-    monkeypatch.setattr(folding, "_MOST_CLASSES", 2)
-    graphs, _, seen = case("undirected")
-    formula, coef = 'edges + absdiff("score") + triangle + nodematch("group")', [0, -1, 0.4, 0.5]
-    draws = dpergm.simulate(seen, formula, coef, 20_000, output="statistics", seed=1)
-    assert_moments(draws, graphs.statistics(formula), graphs.chances(formula, coef))
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_terms_with_too_many_classes_to_fold(kind, noisy, monkeypatch):
+    monkeypatch.setattr(folding, "_MOST_CLASSES", 1)
+    graphs, formula, seen = case(kind)
+    formula += ' + absdiff("score") + nodematch("group")'
+    coef = [0, *[0.4] * (formula.count("+") - 2), -1, 0.5]
+    data = released(seen, 0.7) if noisy else seen
+    draws = dpergm.simulate(data, formula, coef, 40_000, output="statistics", seed=1)
+    chances = graphs.chances(formula, coef, graphs.evidence(seen, 0.7, 0.7) * noisy)
+    assert_moments(draws, graphs.statistics(formula), chances)
 
 
 def test_published_means_on_four_nodes():

@@ -7,10 +7,11 @@ import numpy as np
 
 from dpergm.analysis.bridge import Crossing, cross
 from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.statistic import PerDyad, PerPair
 from dpergm.contracts.term import Model
-from dpergm.inference.pairs import Pairs
+from dpergm.inference.pairs import MOST_KINDS, Pairs
 from dpergm.inference.problem import Problem, Settings
 from dpergm.inference.rows import evaluate, normalize
 from dpergm.inference.start import find_start
@@ -31,10 +32,15 @@ def loglik(problem: Problem, coef: Floats, settings: Settings) -> tuple[float, f
     the part of a release that is not dyadwise on the way, by raising its weight from 0 to 1.
     """
     model = problem.model.fixing(np.isinf(coef), coef[np.isinf(coef)])
+    pairs = Pairs(model, problem.likelihood.dyads)
+    if pairs.n_kinds > MOST_KINDS:
+        raise DpergmError(
+            f"The log-likelihood needs a sum over {pairs.n_kinds:,} kinds of pair, which is too "
+            "many. Round the continuous covariates, or use likelihood_ratio_test, which needs none."
+        )
     base = find_start(attrs.evolve(problem, model=model), settings).safe
     base = np.where(model.is_dependent & ~model.is_shape, 0.0, base)
-    table = Pairs(model, problem.likelihood.dyads).table()
-    exact = evaluate(table, model.fixing(slice(None), base), np.zeros(0)).value
+    exact = evaluate(pairs.table(), model.fixing(slice(None), base), np.zeros(0)).value
     gain, error = _gain(problem, model.weights(base), model.weights(coef), 0.0, settings)
     return exact + gain, error
 
@@ -77,9 +83,10 @@ def divergence(
 ) -> float:
     """KL(a ‖ b). A chain for model a may start from `ties`."""
     both, first, second = _union(a, a_coef, b, b_coef)
-    if both.is_independent:
+    pairs = Pairs(both, DyadEvidence.none(both.nodes))
+    if both.is_independent and pairs.n_kinds <= MOST_KINDS:
         total = 0.0
-        for rows in Pairs(both, DyadEvidence.none(both.nodes)).table()():
+        for rows in pairs.table()():
             logs = [rows.log_odds(weights) for weights in (first, second)]
             log_a, log_b = (one - normalize(one)[0] for one in logs)
             possible = log_a > -np.inf

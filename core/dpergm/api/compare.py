@@ -57,6 +57,8 @@ def _formatted(fits: dict[str, Fit], names: list[str]) -> Table:
     every = list(fits.values())
     rows = [[name, *(_cell(one, name) for one in every)] for name in names]
     rows.append(["Method", *(one.method + (" with prior" if one._prior else "") for one in every)])
+    if not all(one.converged for one in every):
+        rows.append(["Converged", *("yes" if one.converged else "NO" for one in every)])
     rows.append(["Noise modelled, ε", *map(_epsilon, every)])
     known = [one._estimate.loglik is not None for one in every]
     for label, what in (("Log-likelihood", "loglik"), ("AIC", "aic"), ("BIC", "bic")) * any(known):

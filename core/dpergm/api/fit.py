@@ -40,7 +40,7 @@ def stars(p: float) -> str:
 
 
 class Fit:
-    """A converged fit. `coef`, `stderr` and `mcse` are mappings by coefficient name.
+    """`coef`, `stderr` and `mcse` are mappings by coefficient name.
 
     An offset, or a coefficient whose estimate is infinite, has a standard error of NaN.
     """
@@ -62,6 +62,12 @@ class Fit:
     @property
     def _home(self) -> Ints:
         return self._observed.known_ties if self._estimate.home is None else self._estimate.home
+
+    @property
+    def _df(self) -> int:
+        """The coefficients that were estimated, infinite ones too, but none that was held."""
+        coef, variance = self._estimate.coef, np.diag(self._estimate.covariance)
+        return int((self._bound.free & (np.isinf(coef) | np.isfinite(variance))).sum())
 
     def _problem(self) -> Problem:
         return attrs.evolve(self._observed.problem(self._bound), ties=self._home)
@@ -91,6 +97,11 @@ class Fit:
         return self._estimate.method
 
     @property
+    def converged(self) -> bool:
+        """False if the work limit left more Monte Carlo error than the tolerance allows."""
+        return self._estimate.converged
+
+    @property
     def model(self) -> Model:
         return self._bound.model
 
@@ -116,12 +127,12 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return -2 * self.loglik + 2 * int(self._bound.free.sum())
+        return -2 * self.loglik + 2 * self._df
 
     @property
     def bic(self) -> float:
         """As in ergm, the sample size is the number of observed dyads."""
-        return -2 * self.loglik + math.log(self._observed.n_dyads) * int(self._bound.free.sum())
+        return -2 * self.loglik + math.log(self._observed.n_dyads) * self._df
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Wald intervals."""
@@ -175,13 +186,13 @@ class Fit:
         if self._prior is not None:
             above.append(f"Prior: normal with mean 0 and SD {self._prior:g}, in log-odds")
             title = f"Posterior Mode ({self.method})"
+        title += "" if self.converged else " (NOT CONVERGED)"
         below = ["---", _LEGEND, *self._estimate.notes]
         below += [f"Warning: {message}" for message in self._estimate.warnings]
         if self._estimate.loglik is not None:
             error = f" (MC error {self.loglik_mcse:.2g})" if self.loglik_mcse else ""
-            below.append(
-                f"Log-likelihood: {self.loglik:.4f}{error}  AIC: {self.aic:.2f}  BIC: {self.bic:.2f}"
-            )
+            criteria = f"AIC: {self.aic:.2f}  BIC: {self.bic:.2f}"
+            below.append(f"Log-likelihood: {self.loglik:.4f}{error}  {criteria}")
         return Table(header, rows, [*above, "", f"{title}:"], below)
 
     def summary(self) -> Text:

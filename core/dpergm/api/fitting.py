@@ -34,8 +34,8 @@ def fit(
 ) -> Fit:
     """Fit an ERGM to a release, to several releases of one network, or to a network.
 
-    A fit that is returned has converged. Otherwise `NoFiniteEstimateError` or `ConvergenceError`
-    says why not.
+    Where there is no result, `NoFiniteEstimateError` or `ConvergenceError` says why. A result that
+    the work limit left less precise than `tolerance` has `converged` False, and warns.
 
     Args:
         method: "mle" is exact where it can be, and else Monte Carlo. "mcmle" always samples.

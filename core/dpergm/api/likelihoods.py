@@ -47,15 +47,16 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit, *, seed: Any = None) -> Lik
     """Test whether the larger model's further coefficients are zero. Both fit the same data."""
     from scipy.special import chdtrc
 
-    small, large = as_fit(smaller)._bound, as_fit(larger)._bound
-    _check_comparable(smaller, larger)
+    _check_comparable(as_fit(smaller), as_fit(larger))
     if smaller.method == larger.method == "exact":
         gain, error = larger.loglik - smaller.loglik, 0.0
     else:  # one short bridge between the two is far more precise than two long ones
         with arguments.sampling(seed) as settings:
             problem, coef = larger._problem(), larger._estimate.coef
-            gain, error = loglik_gain(problem, coef, small, smaller._estimate.coef, settings)
-    statistic, df = max(2 * gain, 0.0), int(large.free.sum() - small.free.sum())
+            gain, error = loglik_gain(
+                problem, coef, smaller._bound, smaller._estimate.coef, settings
+            )
+    statistic, df = max(2 * gain, 0.0), max(larger._df - smaller._df, 1)
     return LikelihoodRatioTest(statistic, 2 * error, df, float(chdtrc(df, statistic)))
 
 

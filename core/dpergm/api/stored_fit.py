@@ -46,6 +46,7 @@ def write(path: PathLike, parts: Parts, summary: str, overwrite: bool) -> None:
         "formula": str(bound.model),
         "names": bound.names,
         "method": estimate.method,
+        "converged": estimate.converged,
         "prior": prior,
         "seed": seed,
         "coef": _texts(estimate.coef),
@@ -106,4 +107,5 @@ def _estimate(manifest: dict[str, Any], members: Members, bound: BoundModel) -> 
         Ids.of(bound.nodes).read_dyads(members, "start.csv") if "start.csv" in members else None,
         tuple(map(str, manifest["notes"])),
         tuple(map(str, manifest["warnings"])),
+        bool(manifest["converged"]),
     )

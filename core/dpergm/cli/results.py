@@ -23,6 +23,7 @@ def fit_data(fit: "Fit") -> dict[str, Any]:
     return {
         "formula": str(fit.model),
         "method": fit.method,
+        "converged": fit.converged,
         "mechanisms": [{"mechanism": str(r.mechanism), "epsilon": r.epsilon} for r in releases],
         "private": bool(releases) and all(one.private for one in releases),
         "prior": fit._prior,

@@ -89,7 +89,12 @@ class Graph:
         a, b = i + way_i * self._in, j + way_j * self._in
         count = 0
         if self._exact and self._words <= _FEW_WORDS:
+            words = 0
             for word in range(self._words):
+                words |= (self._both(a, b, word) != 0) << word
+            while words:
+                word = lowest_bit(words)
+                words = without_lowest_bit(words)
                 left = self._both(a, b, word)
                 while left:
                     self._found[count] = 64 * word + lowest_bit(left)

@@ -15,11 +15,14 @@ class Target:
     Most dyads have `class_odds[classes[i], classes[j]]`. Those that a release sets apart are
     *listed*: `tails`, `heads` and `listed_odds`. Odds are 0 or infinite where a tie is ruled
     out or certain, and 0 between two nodes of one mode. `interacts` says whether any term
-    depends on other ties.
+    depends on other ties. A per-dyad term with too many classes is left out of the odds; for
+    each, `orders` has a row with the nodes sorted by the term's `by`.
     """
 
-    def __init__(self, classes: Ints, tails: Ints, heads: Ints, *, directed: bool) -> None:
-        self.classes = classes
+    def __init__(
+        self, classes: Ints, orders: Ints, tails: Ints, heads: Ints, *, directed: bool
+    ) -> None:
+        self.classes, self.orders = classes, orders
         self.tails, self.heads = tails, heads
         self.interacts = False
         self._class = classes.astype(np.int32)

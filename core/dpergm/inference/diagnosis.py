@@ -85,11 +85,12 @@ def too_flat(
     )
 
 
-def too_slow(steps: int, error: float, tolerance: float) -> ConvergenceError:
-    return ConvergenceError(
-        f"The fit reached its limit of {steps:,} steps with a Monte Carlo error of {error:.2g} "
-        f"standard errors, above the tolerance of {tolerance}. The chains mix slowly, as they do "
-        "when a model is nearly degenerate. Raise max_steps or tolerance."
+def imprecise(of_coef: float, of_stderr: float, tolerance: float) -> str:
+    return (
+        f"The fit has not converged to the tolerance of {tolerance}. At its work limit the Monte "
+        f"Carlo error is {of_coef:.2g} standard errors, and the standard errors are themselves "
+        f"uncertain by {'over 100%' if of_stderr > 1 else format(of_stderr, '.0%')}. "
+        "For more precision, raise max_steps."
     )
 
 

@@ -13,6 +13,7 @@ from dpergm.sampling.mixing import autocorrelation_time, varies
 from dpergm.sampling.runs import cores, each, sweep
 
 _FIRST_DRAWS = 48
+_KEPT_DRAWS = 1024
 _ROOMY = 4096  # draws per chain beyond which closely correlated ones are thinned
 _MOST_ENTRIES = 1 << 22
 _LARGE = 5_000  # ties from which a fit is long enough to repay a chain on every core
@@ -95,9 +96,20 @@ class Ensemble:
     def draws(self) -> list[Floats]:
         return [side.draws for side in self.sides] + self.known
 
+    @property
+    def steps_in_draws(self) -> int:
+        return sum(side.all.shape[0] * side.all.shape[1] * side.interval for side in self.sides)
+
+    def traces(self) -> dict[str, Floats]:
+        """The draws, thinned to a number worth keeping."""
+        return {
+            name: side.draws[:, :: 1 + side.draws.shape[1] // (_KEPT_DRAWS + 1)]
+            for name, side in zip(("model", "given"), self.sides, strict=False)
+        }
+
     def aim(self, weights: Floats) -> None:
         for chain in self.chains:
-            chain.most_ties = most_ties(len(self.home))
+            chain.most_ties = most_ties(len(self.home), self.model.nodes.n_dyads)
             chain.aim(weights)
         for side in self.sides:
             side.forget()
@@ -128,12 +140,15 @@ class Ensemble:
             self.home = self.chains[-1].state.ties()
         self.observed = self.draws[1].mean(axis=(0, 1))
 
-    def has_strayed(self) -> bool:
-        """Whether a chain may be caught in a mode far from the data, where it would stay."""
-        expected, slack = len(self.home), 3 * len(self.home) ** 0.5
-        return any(
-            not expected / 2 - slack < c.n_ties < 1.5 * expected + slack for c in self.chains
+    def is_lost(self) -> bool:
+        """Whether a chain is in a mode so far from the data that it tells nothing of the way."""
+        draws = self.sides[0].draws
+        miss = np.abs(draws.mean(axis=1) - self.observed)
+        far = miss > draws.std(axis=1) + np.abs(self.observed) / 2
+        sizes = np.array([chain.n_ties + 10 for chain in self.sides[0].chains]) / (
+            len(self.home) + 10
         )
+        return bool((far.any(axis=1) & ((sizes < 0.5) | (sizes > 1.7))).any())
 
     def refuse_overflow(self, draws: list[Floats]) -> None:
         for part, curve in self.model.curves():

@@ -7,7 +7,6 @@ from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError, NoFiniteEstimateError
 from dpergm.inference.dyads import dyad_rows, merged
 from dpergm.inference.exact import fit_table
-from dpergm.inference.geometry import Geometry, identified
 from dpergm.inference.mcmle import Search
 from dpergm.inference.pairs import MOST_KINDS, Pairs
 from dpergm.inference.problem import Estimate, Problem, Settings
@@ -25,9 +24,7 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
     if method == "mle" and model.is_independent and not problem.likelihood.rest:
         pairs = Pairs(model, problem.likelihood.dyads)
         if pairs.n_kinds <= MOST_KINDS:
-            table = pairs.table()
-            geometry = identified(Geometry.of(table, model), model)
-            return fit_table("exact", table, problem, geometry, settings)
+            return fit_table("exact", pairs.table(), problem, settings)
     return Search(problem, find_start(problem, settings), settings).run()
 
 
@@ -65,8 +62,7 @@ def _pseudo(problem: Problem, settings: Settings) -> Estimate:
         )
     most = _MOST_PSEUDO_ENTRIES // (len(model.statistic_names) + 8)
     rows = merged(dyad_rows(model, problem.likelihood, problem.ties, most, settings.rng))
-    geometry = identified(Geometry.of(lambda: [rows], model), model)
-    result = fit_table("mple", lambda: [rows], problem, geometry, settings)
+    result = fit_table("mple", lambda: [rows], problem, settings)
     notes = ["These standard errors treat dyads as independent, and are usually too small."]
     if not np.isclose(rows.counts.sum(), model.nodes.n_dyads, rtol=1e-12):
         notes.append(f"The pseudo-likelihood is estimated from a sample of about {most:,} dyads.")

@@ -1,16 +1,17 @@
 """Maximizes a likelihood that is a table of rows: the exact one, or the pseudo-likelihood."""
 
 import functools
+from collections.abc import Iterable
 
 import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import ConvergenceError, DpergmError
 from dpergm.inference import diagnosis
-from dpergm.inference.geometry import Geometry
+from dpergm.inference.geometry import Geometry, identified
 from dpergm.inference.newton import Point, flat_directions, maximize, spectrum
 from dpergm.inference.problem import Estimate, Problem, Settings, prior_precision
-from dpergm.inference.rows import Table, evaluate
+from dpergm.inference.rows import Rows, Table, evaluate
 from dpergm.model.bound import BoundModel
 
 _SAME = 1e-6  # log-likelihoods this close are equal
@@ -46,19 +47,17 @@ def inverse(information: Floats, basis: Floats) -> Floats:
     return (directions / values) @ directions.T
 
 
-def fit_table(
-    method: str, table: Table, problem: Problem, geometry: Geometry, settings: Settings
-) -> Estimate:
-    model, warnings = problem.model, []
+def fit_table(method: str, table: Table, problem: Problem, settings: Settings) -> Estimate:
+    geometry, model, warnings = identified(Geometry.of(table, problem.model), problem.model)
     precision = prior_precision(settings.prior, model, geometry)
     coef = model.typical(0.0)
 
-    def watched() -> object:
+    def watched() -> Iterable[Rows]:
         settings.report("Summing over pairs", 0.0)
         return table()
 
     for _ in range(len(coef) + 1):
-        point = climb(watched, model, geometry, precision, coef)  # type: ignore[arg-type]
+        point = climb(watched, model, geometry, precision, coef)
         coef, basis = model.complete(point.at), geometry.basis(model.free)
         flat = flat_directions(point.information, basis)
         if not flat.size:

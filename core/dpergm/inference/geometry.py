@@ -77,13 +77,19 @@ class Geometry:
         return np.flatnonzero(which)[share > least * share.max()]
 
 
-def identified(geometry: Geometry, model: BoundModel) -> Geometry:
-    """Refuse redundant terms. One network may hide a difference that others show, so try some."""
+def identified(geometry: Geometry, model: BoundModel) -> tuple[Geometry, BoundModel, list[str]]:
+    """Refuse redundant terms. One network may hide a difference that others show, so try some.
+
+    An independent statistic that no dyad changes, such as that of a level with one node, is held
+    at 0 with a warning.
+    """
     linear = model.free & ~model.is_shape
     if not len(geometry.redundant(linear)):
-        return geometry
+        return geometry, model, []
     geometry += Geometry.of(lambda: _probes(model), model)
-    redundant = geometry.redundant(linear)
+    empty = linear & ~model.is_dependent & (geometry.nonzero == 0)
+    empty &= (linear & ~empty).any()
+    redundant = geometry.redundant(linear & ~empty)
     if idle := [model.names[k] for k in redundant if not geometry.nonzero[k]]:
         raise DpergmError(
             f"No tie was found that changes {some(idle, 12)}, so there is nothing to estimate. "
@@ -95,7 +101,9 @@ def identified(geometry: Geometry, model: BoundModel) -> Geometry:
             "combination of the others, so their coefficients cannot be told apart. Remove one "
             "of them, or leave out a level."
         )
-    return geometry
+    names = some((model.names[k] for k in np.flatnonzero(empty)), 12)
+    warning = f"No dyad counts toward {names}, so there is no estimate; it is held at 0."
+    return geometry, model.fixing(empty, 0.0), [warning] if names else []
 
 
 def _probes(model: BoundModel) -> Iterator[Rows]:

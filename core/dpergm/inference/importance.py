@@ -94,6 +94,11 @@ class Reweighting:
         """Each side's Monte Carlo variance of the log-likelihood ratio."""
         return self._variances([side.weights[:, None] for side in self.tilt(free)])[:, 0]
 
+    def variance_of_score(self, free: Floats, directions: Floats) -> Floats:
+        """Each side's Monte Carlo variance of the gradient along these columns."""
+        sides = self.tilt(free)
+        return self._variances([s.centred @ directions * s.weights[:, None] for s in sides])
+
     def errors(self, free: Floats, covariance: Floats) -> Errors:
         """By the delta method. A standard error also moves with the estimate, through the third
         cumulants; that is what keeps a flat, drifting likelihood from passing as converged."""

@@ -1,33 +1,29 @@
 """The Monte Carlo maximum likelihood estimate: draw, maximize, move, and draw more."""
 
+import itertools
+
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError
-from dpergm.inference import diagnosis
+from dpergm.inference import diagnosis, verdicts
 from dpergm.inference.ensemble import Ensemble
 from dpergm.inference.exact import inverse
 from dpergm.inference.far import Stepper
 from dpergm.inference.importance import Reweighting
-from dpergm.inference.newton import (
-    Point,
-    flat_directions,
-    maximize,
-    spectrum,
-    whitener,
-)
+from dpergm.inference.newton import Point, flat_directions, maximize
 from dpergm.inference.problem import Estimate, Problem, Settings, prior_precision
+from dpergm.inference.secant import Secant, repays, secant_step
 from dpergm.inference.start import Start
 from dpergm.sampling.chain import TooManyTiesError
 
 _MOST_ROUNDS = 200
-_MOST_RUNAWAYS = 12
+_MOST_RUNAWAYS = 16
 _MOST_GROWTH = 6.0  # of the sample in one round, as the last estimate of need is rough
 _EFFECTIVE_DRAWS = 40_000
 _LEAST_LIMIT = 20_000_000
 _LONGEST_MOVE = 2.0  # in log-odds, lest a move land on a plateau beyond the maximum
-_KEPT_DRAWS = 1024
-DEBUG = False
+_USABLE_ERROR = 0.25
 
 
 class Search:
@@ -47,17 +43,23 @@ class Search:
         self.least = max(24.0, 4.0 * self.model.free.sum())
         self.wanted = np.full(2, self.least)
         self.stepper = Stepper(max(2.0, np.sqrt(len(start.ties)) / 4))
-        self.first = start.coef
+        self.start = start
         self.final = False
-        self.runaways = self.at_lower = 0
+        self.secant: Secant | None = None
+        self.runaways = self.retreats = self.at_lower = 0
         self.done = 0.0
 
     def run(self) -> Estimate:
         self.move(self.coef)
-        for number in range(1, _MOST_ROUNDS + 1):
+        for number in itertools.count(1):
             self.settings.report(f"Round {number}", self.done)
             try:
                 self.ensemble.extend(self.wanted, self.limit)
+                self.tighten_limit()
+                self.final = self.ensemble.steps >= self.limit or number >= _MOST_ROUNDS
+                if estimate := self.round():
+                    self.ensemble.refuse_overflow(self.ensemble.draws)
+                    return estimate
             except TooManyTiesError as error:
                 self.runaways += 1
                 if self.runaways > _MOST_RUNAWAYS or self.ensemble.steps >= self.limit:
@@ -65,13 +67,7 @@ class Search:
                         error.values, "simulated networks keep filling up"
                     ) from None
                 self.retreat()
-                continue
-            self.tighten_limit()
-            self.final = self.ensemble.steps >= self.limit or number == _MOST_ROUNDS
-            if estimate := self.round():
-                self.ensemble.refuse_overflow(self.ensemble.draws)
-                return estimate
-        raise self.failure()
+        raise AssertionError("The last round returns or raises.")
 
     def tighten_limit(self) -> None:
         """Once it is known how fast the chains mix. A likelihood that so many effective draws
@@ -93,27 +89,28 @@ class Search:
 
         here = objective(sample.origin)
         assert here is not None
-        if self.stepper.overshot(here.gradient) and not self.final:
+        lost = self.ensemble.is_lost()
+        self.runaways += lost
+        if self.runaways > _MOST_RUNAWAYS:
+            simulated = self.ensemble.draws[0].mean(axis=(0, 1))
+            raise self.degenerate(simulated, "simulated networks keep leaving the data behind")
+        if (lost or self.stepper.overshot(here.gradient)) and not self.final:
             self.retreat()
             return None
-        self.safe = self.coef
+        self.safe, self.retreats = self.coef, 0
+        if self.secant or self.is_large_and_weak(sample):
+            return self.step_by_secants(sample)
         best, found = maximize(objective, sample.origin, basis, precision=1e-9, most_steps=80)
         flat = flat_directions(best.information, basis)
-        if DEBUG:
-            print(
-                self.ensemble.steps,
-                [round(s.effective_size) for s in self.ensemble.sides],
-                found,
-                flat.shape[1],
-                self.coef.round(2),
-                round(self.stepper.radius, 2),
-            )
-        if not found:
-            self.step_far(sample, here.gradient)
-        elif flat.size:
-            self.judge_flat(sample, best, flat)
-        else:
+        found &= not (flat.size and self.settings.prior)  # a prior leaves nothing flat
+        if found and not flat.size:
             return self.judge_maximum(sample, best, inverse(best.information, basis))
+        if found and self.is_sure_of(sample, best):
+            self.hold_at_infinity(sample, best, flat)
+        elif self.final or not (found or self.can_afford_a_move()):
+            return self.out_of_work(sample)
+        elif not found:
+            self.step_far(sample, here.gradient)
         return None
 
     def move(self, coef: Floats) -> None:
@@ -121,7 +118,7 @@ class Search:
         below = self.model.free & (coef < lower)
         self.at_lower = self.at_lower + 1 if below.any() else 0
         if self.at_lower > 3:
-            self.model = self.model.fixing(below, lower[below])
+            self.model, self.secant = self.model.fixing(below, lower[below]), None
             self.warnings += [
                 f"The estimate of {self.model.names[k]} is at its least value, {lower[k]:g}. The "
                 "other standard errors take it as fixed."
@@ -132,62 +129,80 @@ class Search:
 
     def retreat(self) -> None:
         """The last move went too far: go halfway back, and restart the chains near the data."""
-        if DEBUG:
-            print("retreat", self.coef.round(2))
         self.stepper.shrink()
+        self.retreats += 1
+        if self.retreats == 3:  # the point retreated to is no good either: it was metastable
+            self.safe, self.stepper = self.start.safe, Stepper(1.0)
         self.ensemble.go_home()
         free = self.model.free
         self.move(self.model.complete((self.coef[free] + self.safe[free]) / 2))
 
-    def grow(self, factor: Floats | float) -> None:
+    def grow(self, factor: Floats | float, moving: bool = False) -> None:
         sizes = np.resize([side.effective_size for side in self.ensemble.sides], 2)
+        # Chains in a dull mode give many effective draws, which would be dear anywhere else.
+        sizes = np.minimum(sizes, 2 * self.wanted) if moving else sizes
         self.wanted = np.maximum(sizes * np.minimum(factor, _MOST_GROWTH), self.least)
-        if self.final:
-            raise self.failure()
 
     def step_far(self, sample: Reweighting, gradient: Floats) -> None:
         free, size = self.model.free, min(side.effective_size for side in self.ensemble.sides)
         prior, metric = self.precision[free], self.geometry.metric(free)
         step = self.stepper.step(sample, gradient, prior, metric, size)
-        self.final |= not self.can_afford_a_move()
-        self.grow(3.0 if step.clarity < 8 else 1.0 if step.clarity < 50 else 0.3)
-        if self.ensemble.has_strayed():
-            self.ensemble.go_home()
+        self.grow(3.0 if step.clarity < 8 else 1.0 if step.clarity < 50 else 0.3, moving=True)
         self.move(self.model.complete(sample.origin + step.shift))
-        self.stepper.last = step
+        self.stepper.last = step if len(step.shift) == self.model.free.sum() else None
+
+    def is_large_and_weak(self, sample: Reweighting) -> bool:
+        free, sides = self.model.free, self.ensemble.sides
+        if len(sides) == 1 or min(side.effective_size for side in sides) < 3 * self.least:
+            return False
+        return repays(sample, self.precision[free], self.geometry.metric(free))
+
+    def step_by_secants(self, sample: Reweighting) -> Estimate | None:
+        free, tolerance, traces = self.model.free, self.settings.tolerance, self.ensemble.traces()
+        size = min(side.effective_size for side in self.ensemble.sides)
+        prior, metric = self.precision[free], self.geometry.metric(free)
+        began = self.ensemble.steps - self.ensemble.steps_in_draws
+        found = self.secant = secant_step(self.ensemble, sample, prior, metric, self.secant)
+        at, error = sample.origin + found.step, max(found.of_coef.max(), found.of_stderr.max())
+        affordable = (self.limit - self.ensemble.steps) / (self.ensemble.steps - began)
+        self.final |= affordable < 1
+        if found.length < max(0.5, 5 * tolerance) and self.accepts(error):
+            errors = found.of_coef, float(found.of_stderr.max())
+            return self.result(at, found.information, found.covariance, *errors, traces)
+        if self.final:
+            return self.out_of_work(sample)
+        self.done = min(tolerance / error, 1) ** 2
+        growth = float(np.clip(1.3 * (found.at_rest / tolerance) ** 2, 1, 4))
+        if affordable < 2 * growth:  # the last round that can be afforded takes all that is left
+            growth = affordable
+        self.wanted = np.full(2, size * growth)
+        self.move(self.model.complete(at))
+        return None
+
+    def accepts(self, error: float) -> bool:
+        """At the work limit, a result that is nearly precise enough is given, and marked."""
+        return error <= self.settings.tolerance or (self.final and error <= _USABLE_ERROR)
 
     def can_afford_a_move(self) -> bool:
         """Whether the work that is left would replace a good part of the draws."""
-        spent = sum(side.time * side.effective_size for side in self.ensemble.sides)
-        return self.limit - self.ensemble.steps > spent / 2
+        return self.limit - self.ensemble.steps > self.ensemble.steps_in_draws / 2
 
-    def judge_flat(self, sample: Reweighting, best: Point, flat: Floats) -> None:
-        """The reweighted likelihood has its supremum at infinity. Believe it on a large sample."""
-        free, model = self.model.free, self.model
+    def is_sure_of(self, sample: Reweighting, best: Point) -> bool:
+        """A supremum at infinity is believed only on a large sample. If not, ask for one."""
         allowed = (0.07 if self.problem.complete else 0.03) ** 2
-        variance = sample.variance_of_value(best.at)
+        variance = float(sample.variance_of_value(best.at).sum())
         size = self.ensemble.sides[0].effective_size
-        if variance.sum() > allowed or size < 400:
-            self.grow(max(1.3 * variance.sum() / allowed, 500 / size))
-            return
-        which = self.geometry.involved(flat, free)
-        units = self.geometry.units[free]
-        motion = np.zeros(len(free))
-        travelled = (best.at - sample.origin) * units
-        motion[free] = flat @ np.linalg.lstsq(flat * units[:, None], travelled)[0]
-        ran = which[np.abs(motion * self.geometry.units)[which] > 1]
-        if not len(ran):
-            raise diagnosis.uninformed(model, which)
-        # A dependent statistic can be held at its least only if removing ties leads there.
-        holdable = ~model.is_dependent | ((motion < 0) & (self.geometry.lowest >= 0))
-        holdable &= ~np.roll(model.is_shape, -1) & ~model.is_shape
-        if len(which) > flat.shape[1] or len(ran) == free.sum() or not holdable[ran].all():
-            raise diagnosis.runs_off(self.problem, model, ran, motion, model.complete(best.at))
-        self.model = model.fixing(ran, np.copysign(np.inf, motion[ran]))
+        if variance <= allowed and size >= 400:
+            return True
+        self.grow(max(1.3 * variance / allowed, 500 / size))
+        return False
+
+    def hold_at_infinity(self, sample: Reweighting, best: Point, flat: Floats) -> None:
+        self.model, ran = verdicts.at_infinity(self.problem, self.geometry, sample, best, flat)
         self.warnings.append(diagnosis.infinite(self.problem, self.model, ran))
         self.safe = self.model.complete(self.coef[self.model.free])
         self.grow(0.1)
-        self.move(self.model.complete(model.complete(best.at)[self.model.free]))
+        self.move(self.model.complete(sample.model.complete(best.at)[self.model.free]))
 
     def judge_maximum(
         self, sample: Reweighting, best: Point, covariance: Floats
@@ -198,27 +213,29 @@ class Search:
         share = min(side.share for side in sample.tilt(best.at))
         sizes = np.array([side.effective_size for side in self.ensemble.sides])
         # An estimate of error from a handful of effective draws is not to be believed.
-        enough = (
-            sizes.min() * share >= min(self.least, 1 / tolerance**2)
-            and sizes[0] >= 0.25 / tolerance**2
+        enough = sizes.min() * share >= min(self.least, 1 / tolerance**2) and (
+            sizes[0] >= 0.25 / tolerance**2 or self.final
         )
         inside = (coef >= self.model.lower()).all()
-        precise = enough and inside and of_coef.max() <= tolerance
-        if DEBUG:
-            print(
-                "   err", of_coef.max().round(3), of_stderr.max().round(3), "share", round(share, 2)
+        error = float(max(of_coef.max(), of_stderr.max()))
+        if enough and inside and self.accepts(error):
+            return self.result(
+                best.at,
+                best.information,
+                covariance,
+                of_coef,
+                float(of_stderr.max()),
+                self.ensemble.traces(),
             )
-        if precise and (of_stderr.max() <= tolerance or (self.final and of_stderr.max() < 0.25)):
-            return self.result(best, covariance, of_coef, float(of_stderr.max()))
-        if self.final and enough and of_stderr.max() < 2 * of_coef.max():
-            raise diagnosis.too_slow(self.limit, float(of_coef.max()), tolerance)
-        self.done = float(min(tolerance / max(of_coef.max(), of_stderr.max()), 1) ** 2)
+        if self.final:
+            return self.out_of_work(sample)
+        self.done = min(tolerance / error, 1) ** 2
         factor = self.needed(np.hstack([errors.of_coef, errors.of_stderr]) / tolerance**2)
         # Weights inflate the variance by about 1 / share. Moving mends that, but loses the draws.
         if not inside or (factor.max() * (1 - share) > 1.2 and self.can_afford_a_move()):
             self.grow(np.maximum(factor * np.sqrt(share), 1.0))
             shift = best.at - sample.origin
-            length = np.sqrt(shift @ self.geometry.metric(self.model.free) @ shift)
+            length = float(np.sqrt(shift @ self.geometry.metric(self.model.free) @ shift))
             self.move(self.model.complete(sample.origin + shift / max(length / _LONGEST_MOVE, 1)))
         else:
             self.grow(np.maximum(1.1 * factor, 1.0 if enough else 1.5))
@@ -231,25 +248,27 @@ class Search:
         return (np.sqrt(variances / costs[:, None]) * effort).max(axis=1)
 
     def result(
-        self, best: Point, covariance: Floats, of_coef: Floats, of_stderr: float
+        self,
+        free: Floats,
+        information: Floats,
+        covariance: Floats,
+        of_coef: Floats,
+        of_stderr: float,
+        traces: dict[str, Floats],
     ) -> Estimate:
-        if of_stderr > 2 * self.settings.tolerance:
-            self.warnings.append(
-                f"The likelihood is so flat that at the work limit the standard errors are known "
-                f'only to about {of_stderr:.0%}. Raise max_steps, or try prior="weak".'
-            )
+        tolerance = self.settings.tolerance
+        converged = of_coef.max() <= tolerance and of_stderr <= 2 * tolerance
+        if not converged:
+            self.warnings.append(diagnosis.imprecise(float(of_coef.max()), of_stderr, tolerance))
         if self.settings.prior is None:
-            self.warnings += diagnosis.vague(self.model, self.geometry, best.information)
-        traces = {
-            name: side.draws[:, :: 1 + side.draws.shape[1] // (_KEPT_DRAWS + 1)]
-            for name, side in zip(("model", "given"), self.ensemble.sides, strict=False)
-        }
+            self.warnings += diagnosis.vague(self.model, self.geometry, information)
         return Estimate.of(
             "mcmle",
             self.model,
-            best.at,
+            free,
             covariance,
             of_coef * np.sqrt(np.diag(covariance)),
+            converged=bool(converged),
             steps=self.ensemble.steps,
             traces=traces,
             home=self.ensemble.home,
@@ -260,18 +279,23 @@ class Search:
         observed = self.ensemble.observed
         return diagnosis.degenerate(self.model, simulated[: len(observed)], observed, what_happened)
 
-    def failure(self) -> DpergmError:
-        """Why the work ran out."""
+    def out_of_work(self, sample: Reweighting) -> Estimate:
+        """With a prior there is still a result, marked as imprecise. Without, say why not."""
         draws, free, steps = self.ensemble.draws, self.model.free, self.ensemble.steps
         self.ensemble.refuse_overflow(draws)
-        model, given = Reweighting(self.model, self.coef[free], draws).tilt(self.coef[free])
-        basis = whitener(model.covariance + 1e-6 * self.geometry.metric(free))
-        if np.linalg.norm(basis.T @ (given.mean - model.mean)) < 1:
-            # Little is left either of the network's own information, or in absolute terms.
-            for relative_to, little in ((basis, 0.15), (self.geometry.basis(free), 0.05)):
-                kept, directions = spectrum(model.covariance - given.covariance, relative_to)
-                if kept[0] < little:
-                    which = self.geometry.involved(directions[:, :1], free, least=0.25)
-                    return diagnosis.too_flat(self.model, which, self.first, self.coef, steps)
-        happened = f"it reached its work limit (max_steps) after {steps:,} steps"
-        return self.degenerate(draws[0].mean(axis=(0, 1)), happened)
+        which = verdicts.least_informed(self.geometry, sample)
+        if which is None:
+            happened = f"it reached its work limit (max_steps) after {steps:,} steps"
+            raise self.degenerate(draws[0].mean(axis=(0, 1)), happened)
+        if self.settings.prior is None:
+            raise diagnosis.too_flat(self.model, which, self.start.coef, self.coef, steps)
+        point = verdicts.under_prior(sample, self.precision[free])
+        covariance = inverse(point.information, self.geometry.basis(free))
+        errors = sample.errors(point.at, covariance)
+        # A step on so rough a curvature might do harm, so it counts as error instead.
+        left = (covariance @ point.gradient) ** 2 / np.diag(covariance)
+        of_coef = np.sqrt(errors.of_coef.sum(axis=0) + left)
+        of_stderr = float(np.sqrt(errors.of_stderr.sum(axis=0).max()))
+        return self.result(
+            point.at, point.information, covariance, of_coef, of_stderr, self.ensemble.traces()
+        )

@@ -28,7 +28,7 @@ class Point:
 
 def whitener(metric: Floats) -> Floats:
     """A basis whose columns are orthonormal in the metric, whatever the statistics' units."""
-    scale = np.sqrt(np.maximum(np.diag(metric), 1e-300))
+    scale = np.sqrt(np.maximum(np.diag(metric), 1e-100))
     values, vectors = np.linalg.eigh(metric / np.outer(scale, scale))
     return vectors / np.sqrt(np.maximum(values, 1e-14)) / scale[:, None]
 

@@ -52,7 +52,7 @@ class Estimate:
 
     `traces` holds some of the last draws of the statistics, by chain: "model", and "given" for
     the chains given a release. `home` is a network like the data, for later chains to start from:
-    from the empty one they might not find the data's mode. `notes` are for the summary, and `warnings` also for the moment.
+    from the empty one they might not find the data's mode. `notes` are for the summary alone.
     """
 
     method: str
@@ -66,6 +66,7 @@ class Estimate:
     home: Ints | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    converged: bool = True
 
     @classmethod
     def of(

@@ -35,20 +35,20 @@ class Start:
     safe: Floats
     coef: Floats
     ties: Ints
-    warnings: tuple[str, ...] = ()
+    warnings: list[str]
 
 
-def most_ties(expected: int) -> int:
-    """A chain with more has left the data behind."""
-    return 3 * expected + 100
+def most_ties(expected: int, n_dyads: int) -> int:
+    """A chain with more has left the data behind. On a tiny network, no number says so."""
+    untied = n_dyads - expected
+    return min(3 * expected + 100, n_dyads - untied // 10 if untied >= 100 else n_dyads)
 
 
 def find_start(problem: Problem, settings: Settings) -> Start:
     settings.report("Finding a start", 0.0)
     model, ties = problem.model, problem.ties
     table = _table(problem, ties, settings)
-    geometry = identified(Geometry.of(table, model), model)
-    warnings: tuple[str, ...] = ()
+    geometry, model, warnings = identified(Geometry.of(table, model), model)
     if problem.complete and settings.prior is None:
         absent = _absent(problem, geometry)
         if len(absent):
@@ -58,7 +58,7 @@ def find_start(problem: Problem, settings: Settings) -> Start:
                     problem, model.fixing(model.free, 0), absent, motion, motion
                 )
             model = model.fixing(absent, -np.inf)
-            warnings = (diagnosis.infinite(problem, model, absent),)
+            warnings.append(diagnosis.infinite(problem, model, absent))
     zero = model.typical(0.0)
     linear = model.fixing(model.free & model.is_shape, zero[model.free & model.is_shape])
     independent = linear.fixing(linear.free & model.is_dependent, 0.0)
@@ -73,7 +73,7 @@ def find_start(problem: Problem, settings: Settings) -> Start:
         safe, _ = _climb(_redraw(problem, chain, safe, settings), independent, geometry, zero)
     table = _redraw(problem, chain, safe, settings)
     geometry += Geometry.of(table, model)
-    chain.most_ties = most_ties(2 * chain.n_ties + len(model.nodes))
+    chain.most_ties = most_ties(2 * chain.n_ties + len(model.nodes), model.nodes.n_dyads)
     coef, ties = safe, chain.state.ties()
     for _ in range(_MOST_REDRAWS):
         settings.report("Finding a start", 0.0)
@@ -85,7 +85,7 @@ def find_start(problem: Problem, settings: Settings) -> Start:
         coef, ties = proposed, chain.state.ties()
         if moved < 3 * len(coef):
             break
-    return Start(model, geometry, safe, coef, ties)
+    return Start(model, geometry, safe, coef, ties, warnings)
 
 
 def _table(problem: Problem, ties: Ints, settings: Settings) -> Table:

@@ -13,6 +13,7 @@ from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.registry import default_registry
 from dpergm.contracts.sampler import Proposal, SamplerDeclaration
+from dpergm.contracts.statistic import PerDyad
 from dpergm.contracts.stream import Stream
 from dpergm.model.evaluate import Toggler
 from dpergm.model.hooks import padded
@@ -82,7 +83,7 @@ class Chain:
         folding = self.folding
         weights = np.concatenate([weights, np.ones(folding.size - len(weights))])
         self._target._set(*folding.odds(weights))
-        self._target.interacts = bool(weights[folding.live_columns].any())
+        self._target.interacts = not all(isinstance(one, PerDyad) for one in folding.live)
         self._obey_certainties()
         self.state.hooks.weights[:] = np.clip(
             weights[folding.live_columns], -_NEARLY_INFINITE, _NEARLY_INFINITE

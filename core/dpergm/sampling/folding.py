@@ -10,7 +10,7 @@ from dpergm.contracts.target import Target
 from dpergm.model.bound import BoundModel, Part
 from dpergm.model.classes import cells, refine
 from dpergm.model.evaluate import Toggler
-from dpergm.model.hooks import empty_values
+from dpergm.model.hooks import empty_values, node_values
 
 _MOST_CLASSES = 256
 _MOST_ENTRIES = 1 << 22
@@ -83,6 +83,8 @@ def fold(model: BoundModel, likelihood: Likelihood | None) -> Folding:
         table[b, a] = blank.changes(pairs.heads, pairs.tails) if nodes.directed else table[a, b]
 
     live = [part.statistic for part in model.parts if part not in folded]
+    by = [node_values(one, len(nodes)) for one in live if isinstance(one, PerDyad)]
+    orders = np.argsort(np.reshape(by, (-1, len(nodes))), axis=1, kind="stable")
     live += likelihood.rest if likelihood else ()
     every = np.arange(table.shape[2] + sum(len(one.names) for one in live))
     columns = np.concatenate([every[:0], *(every[part.columns] for part in folded)])
@@ -96,7 +98,7 @@ def fold(model: BoundModel, likelihood: Likelihood | None) -> Folding:
         columns,
         live,
         np.delete(every, columns),
-        Target(classes, *nodes.ends(evidence.keys), directed=nodes.directed),
+        Target(classes, orders, *nodes.ends(evidence.keys), directed=nodes.directed),
     )
 
 

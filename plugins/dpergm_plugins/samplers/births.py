@@ -9,13 +9,13 @@ from dpergm.plugin import Data, Graph, Stream, Target
 _BIRTHS_PER_TIE = 1.3
 
 
-def birth_weight(odds: float, data: Data) -> float:
+def birth_chance(odds: float, data: Data) -> float:
     """Capped, so that ties that are nearly certain do not take all the proposals."""
-    return min(odds * data.scale, 1.0)
+    return min(odds * data.scale, 1.0) * data.per_weight
 
 
 def draw_birth(target: Target, random: Stream, data: Data) -> tuple[int, int]:
-    """A dyad, with chance `birth_weight / data.total`. Equal nodes mean that none was drawn."""
+    """A dyad, with chance `birth_chance`. Equal nodes mean that none was drawn."""
     block = random.below(len(data.keep))
     block = block if random.uniform() < data.keep[block] else data.alias[block]
     i = data.members[data.blocks[block, 0] + random.below(data.blocks[block, 1])]
@@ -53,7 +53,7 @@ def birth_tables(graph: Graph, target: Target) -> dict[str, Any]:
         "keep": keep,
         "alias": alias,
         "scale": scale,
-        "total": weights.sum(),
+        "per_weight": 1 / weights.sum(),
     }
 
 

@@ -1,29 +1,33 @@
-import os
 from dpergm.plugin import IN, OUT, Data, Graph, Proposal, Stream, Target, sampler
-from dpergm_plugins.samplers.births import birth_tables, birth_weight, draw_birth
+from dpergm_plugins.samplers.births import birth_chance, birth_tables, draw_birth
+from dpergm_plugins.samplers.nearby import draw_nearby, nearby_chance, nearby_tables
 
 Move = tuple[int, int, float]
-P = dict(closing=0.3, returning=0.1, births=0.5)
+
+_CLOSING, _RETURNING = 0.25, 0.08
 
 
-def _birth_or_death(graph: Graph, target: Target, random: Stream, data: Data, birth: bool) -> Move:
-    if birth:
+def _birth_or_death(graph: Graph, target: Target, random: Stream, data: Data, at: float) -> Move:
+    if at < data.until_nearby:
+        i, j = draw_nearby(graph, random, data)
+    elif at < data.until_births:
         i, j = draw_birth(target, random, data)
     elif graph.n_ties:
         i, j = graph.random_tie(random)
     else:
         return 0, 0, 0.0
-    weight = birth_weight(target.odds(i, j), data) * data.births_per_death
-    if i == j or weight == 0:
+    if i == j:
         return 0, 0, 0.0
-    # A tie can be drawn both ways, and a non-tie only as a birth.
+    chance = (1 - data.nearby) * birth_chance(target.odds(i, j), data)
+    chance += data.nearby * nearby_chance(i, j, data)
+    # A tie can be drawn as a death or as a birth, and a non-tie only as a birth.
     if graph.has_tie(i, j):
-        return i, j, weight * graph.n_ties / (weight * graph.n_ties + data.total)
-    return i, j, 1 + data.total / (weight * (graph.n_ties + 1))
+        return i, j, chance * graph.n_ties / (chance * graph.n_ties + 1)
+    return i, j, 1 + 1 / (chance * (graph.n_ties + 1))
 
 
 def _beside_tie(graph: Graph, i: int, j: int) -> Move:
-    """The toggle changes the chance of this choice only through the number of ties."""
+    """For a choice that began with a random tie, and is otherwise blind to the dyad's state."""
     return i, j, graph.n_ties / (graph.n_ties + (-1 if graph.has_tie(i, j) else 1))
 
 
@@ -47,12 +51,13 @@ def _close_path(graph: Graph, random: Stream) -> Move:
 
 
 def _propose(graph: Graph, target: Target, random: Stream, data: Data) -> Move:
-    choice = random.uniform()
-    if choice >= data.local:
-        return _birth_or_death(graph, target, random, data, choice < data.birth)
+    """Each kind of move is reversible alone, so any fixed mixture of them is."""
+    at = random.uniform()
+    if at >= data.until_returning:
+        return _birth_or_death(graph, target, random, data, at)
     if graph.n_ties == 0:
         return 0, 0, 0.0
-    if choice < data.closing:
+    if at < data.until_closing:
         return _close_path(graph, random)
     i, j = graph.random_tie(random)
     return _beside_tie(graph, j, i)
@@ -61,14 +66,17 @@ def _propose(graph: Graph, target: Target, random: Stream, data: Data) -> Move:
 @sampler(priority=100)
 def informed(graph: Graph, target: Target) -> Proposal:
     """Births by the dyads' independent odds, deaths from the ties, and toggles that close a
-    two-path or return a tie."""
-    closing = P["closing"] if target.interacts and not graph.bipartite else 0.0
-    local = closing + (P["returning"] if target.interacts and graph.directed else 0.0)
-    b = P["births"]
+    two-path or return a tie. The default."""
+    closing = _CLOSING * (target.interacts and not graph.bipartite)
+    local = closing + _RETURNING * (target.interacts and graph.directed)
+    births = (1 - local) / 2
+    # Given a release, most ties are among its listed dyads, which ordinary births reach.
+    nearby = 0.0 if not len(target.orders) else 0.2 if len(target.tails) else 0.7
     shares = {
-        "closing": closing,
-        "local": local,
-        "birth": local + (1 - local) * b,
-        "births_per_death": b / (1 - b),
+        "until_closing": closing,
+        "until_returning": local,
+        "until_nearby": local + births * nearby,
+        "until_births": local + births,
+        "nearby": nearby,
     }
-    return Proposal(_propose, shares | birth_tables(graph, target))
+    return Proposal(_propose, shares | birth_tables(graph, target) | nearby_tables(graph, target))

@@ -1,0 +1,54 @@
+"""Draws dyads whose nodes are close in an order, for per-dyad terms with too many classes to fold.
+
+With thousands of classrooms, say, a uniform dyad is almost never within one. Distances in the
+order are drawn by octave, as often as the current ties have them.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dpergm.plugin import Data, Graph, Stream, Target
+
+_SAMPLED_NODES = 512
+_SLOTS = 256
+
+
+def draw_nearby(graph: Graph, random: Stream, data: Data) -> tuple[int, int]:
+    """Equal nodes mean that none was drawn."""
+    k = random.below(len(data.orders))
+    least = 1 << data.octaves[k, random.below(_SLOTS)]
+    place = random.below(graph.n_nodes)
+    other = place + (least + random.below(least)) * (2 * random.below(2) - 1)
+    if not 0 <= other < graph.n_nodes:
+        return 0, 0
+    return data.orders[k, place], data.orders[k, other]
+
+
+def nearby_chance(i: int, j: int, data: Data) -> float:
+    chance = 0.0
+    for k in range(len(data.orders)):
+        chance += data.chances[k, int(math.log2(abs(data.places[k, i] - data.places[k, j])))]
+    return chance
+
+
+def nearby_tables(graph: Graph, target: Target) -> dict[str, Any]:
+    n, orders = graph.n_nodes, target.orders
+    places = np.argsort(orders, axis=1)
+    n_octaves = (n - 1).bit_length()
+    octaves, chances = np.zeros((len(orders), _SLOTS), int), np.zeros((len(orders), n_octaves))
+    for k, place in enumerate(places):
+        sampled = range(0, n, n // _SAMPLED_NODES + 1)
+        gaps = np.concatenate([abs(place[graph.neighbors(i)] - place[i]) for i in sampled])
+        often = np.bincount(np.log2(gaps).astype(int), minlength=n_octaves)
+        often = np.cumsum(often + (often.sum() + 1) / n_octaves / 8)
+        octaves[k] = np.searchsorted(often, (np.arange(_SLOTS) + 0.5) * often[-1] / _SLOTS)
+        share = np.bincount(octaves[k], minlength=n_octaves) / _SLOTS / len(orders)
+        chances[k] = share / 2.0 ** np.arange(n_octaves) / n / (2 if graph.directed else 1)
+    return {
+        "orders": orders.astype(np.int32),
+        "places": places.astype(np.int32),
+        "octaves": octaves,
+        "chances": chances,
+    }

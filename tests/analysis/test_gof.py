@@ -1,0 +1,83 @@
+import collections
+import io
+import itertools
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import dpergm
+from every_graph import released
+from support import KINDS, random_network
+
+
+def observed(table, feature):
+    rows = table[(table.feature == feature) & (table.observed > 0)]
+    return dict(zip(rows.value, rows.observed, strict=True))
+
+
+def counted(numbers):
+    return collections.Counter(map(str, numbers))
+
+
+def test_a_release_is_compared_with_noisy_simulations():
+    network = dpergm.Network.from_edges(range(5), list(itertools.combinations(range(5), 2))[:4])
+    table = dpergm.gof(dpergm.fit(released(network, 0.8), "edges"), 1500, seed=1).to_frame()
+    edges = table[table.value == "edges"].iloc[0]
+    assert edges.observed == 4
+    assert edges["mean"] == pytest.approx(4.0, abs=4 * (10 * 0.24 / 1500) ** 0.5)  # not 3.33
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_features_match_networkx(kind):
+    network = random_network(25, kind, 0.12)
+    result = dpergm.gof(dpergm.fit(network, "edges"), 20, seed=1)
+    table, graph = result.to_frame(), dpergm.to_networkx(network)
+    lengths = dict(nx.all_pairs_shortest_path_length(graph))
+    pairs = list((itertools.permutations if network.directed else itertools.combinations)(graph, 2))
+    assert observed(table, "distance") == counted(lengths[a].get(b, "Inf") for a, b in pairs)
+
+    def partners(a, b):
+        return sum(graph.has_edge(k, b) for k in graph[a])
+
+    if kind == "bipartite":
+        shared = filter(None, itertools.starmap(partners, pairs))
+        degrees = {"degree in mode 1": [d for v, d in graph.degree if int(v) % 2]}
+    else:
+        shared = itertools.starmap(partners, graph.edges)
+        views = {"in-degree": graph.in_degree} if network.directed else {"degree": graph.degree}
+        degrees = {name: dict(view).values() for name, view in views.items()}
+    for feature, numbers in {"shared partners": shared, **degrees}.items():
+        assert observed(table, feature) == counted(numbers)
+    result.plot().savefig(io.BytesIO())
+
+
+def test_a_model_without_clustering_fails_on_shared_partners():
+    club = dpergm.datasets.load("karate")
+    table = (
+        dpergm.gof(dpergm.fit(club, "edges"), 200, seed=1)
+        .to_frame()
+        .set_index(["feature", "value"])
+    )
+    assert table.p["shared partners", "0"] < 0.02
+    assert table.p["model statistics", "edges"] > 0.5
+
+
+def test_unobserved_dyads_are_hidden_in_the_simulations_too():
+    network = random_network(20, density=0.5)
+    network = network.with_unobserved(itertools.combinations(network.nodes[:14], 2))
+    edges = dpergm.gof(dpergm.fit(network, "edges"), 200, seed=1).to_frame().iloc[0]
+    assert edges["mean"] == pytest.approx(edges.observed, abs=4 * 5 / 200**0.5)
+
+
+def test_diagnostics_cover_both_kinds_of_chain():
+    fit = dpergm.fit(released(random_network(15), 0.97), "edges + triangle", seed=1)
+    result = dpergm.diagnostics(fit)
+    table = result.to_frame()
+    assert table.chains.tolist() == ["model", "model", "given", "given"]
+    assert (table.effective_size > 100).all()
+    assert np.allclose(table.r_hat, 1, atol=0.05)
+    assert table["mean"][0] == pytest.approx(result.traces["model"][..., 0].mean())
+    result.plot().savefig(io.BytesIO())
+    with pytest.raises(dpergm.DpergmError, match="no chains"):
+        dpergm.diagnostics(dpergm.fit(fit.data, "edges"))
