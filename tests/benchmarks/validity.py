@@ -93,6 +93,7 @@ def replicate(case, seed):
             continue
         finite = np.isfinite([*fit.coef.values(), *fit.stderr.values()]).all()
         fits[kind] = fit if finite else f"an infinite estimate: {fit.coef}"
+        fits[kind] = fits[kind] if fit.converged else "not converged"
     return network.n_edges, fits
 
 

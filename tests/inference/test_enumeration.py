@@ -75,6 +75,8 @@ def test_several_releases_are_fitted_jointly():
     assert "Total ε" in exact.summary()
     with pytest.raises(dpergm.DpergmError, match="twice"):
         dpergm.fit([releases[0]] * 2, "edges")
+    with pytest.warns(dpergm.DpergmWarning, match="identical"):
+        dpergm.fit([releases[0], released(first, 0.8)], "edges")
     with pytest.raises(dpergm.DpergmError, match="differ in their nodes"):
         dpergm.fit([releases[0], released(random_network(5), 0.8)], "edges")
 

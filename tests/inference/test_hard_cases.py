@@ -4,6 +4,7 @@ import _thread
 import itertools
 import math
 import random
+import signal
 import threading
 
 import numpy as np
@@ -227,16 +228,20 @@ def test_monte_carlo_errors_match_the_spread_over_seeds():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_every_chain(workers, monkeypatch):
+def test_ctrl_c_stops_every_chain(workers, monkeypatch, request):
+    # A background job ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     draw, once = Chain.draw, threading.Lock()
 
-    def endless(self, n, interval):
+    def very_long(self, n, interval):
         if once.acquire(blocking=False):
             threading.Timer(0.1, _thread.interrupt_main).start()
-        return draw(self, 1, 10**15)
+        draw(self, 1, 10**9)
+        pytest.fail("The chain ran to its end.")
 
     dpergm.simulate(random_network(20), "edges + triangle", [-1, 0])  # compiles beforehand
-    monkeypatch.setattr(Chain, "draw", endless)
+    monkeypatch.setattr(Chain, "draw", very_long)
     with pytest.raises(KeyboardInterrupt):
-        dpergm.fit(random_network(20), "edges + triangle", workers=workers, max_steps=10**18)
+        dpergm.fit(random_network(20), "edges + triangle", workers=workers)
     assert not [t for t in threading.enumerate() if t.name.startswith("ThreadPoolExecutor")]

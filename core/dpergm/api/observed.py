@@ -1,5 +1,6 @@
 """What users pass as data: a network, a release, or several releases of one network."""
 
+import warnings
 from typing import Any
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 from dpergm.api.convert import as_network
 from dpergm.api.release import Release, Releases
 from dpergm.contracts.arrays import Ints
-from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.errors import DpergmError, DpergmWarning
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
@@ -36,6 +37,14 @@ class Observed:
             raise DpergmError("A list must hold releases of one network, and at least one.")
         if len(set(map(id, data))) < len(data):
             raise DpergmError("The list holds one release twice. Its noise would count as new.")
+        outputs = {b"".join(array.tobytes() for array in one.payload.values()) for one in data}
+        if len(outputs) < len(data):
+            warnings.warn(
+                "Two of these releases are identical. If they are copies of one, pass it once: "
+                "its noise would count as new, and the standard errors would be too small.",
+                DpergmWarning,
+                stacklevel=3,
+            )
         return cls(_joint_nodes([one.node_list for one in data]), releases=tuple(data))
 
     def likelihood(self) -> Likelihood:

@@ -26,7 +26,6 @@ def dyad_rows(
 ) -> Rows:
     """Every dyad, or if there are more than `most`, about that many, weighted to stand for all."""
     nodes, width = model.nodes, len(model.statistic_names)
-    counts: Floats
     if nodes.n_dyads <= most and len(nodes) ** 2 <= 16 * most:
         keys, counts = nodes.all_keys(), np.ones(nodes.n_dyads)
     else:
@@ -42,7 +41,9 @@ def merged(rows: Rows) -> Rows:
     """The same likelihood, with equal rows counted together."""
     groups = cross(len(rows.counts), [*rows.statistics[0].T, *rows.evidence])
     one = np.unique(groups, return_index=True)[1]
-    return Rows(rows.statistics[:, one], rows.evidence[:, one], np.bincount(groups, rows.counts))
+    return Rows(
+        rows.statistics[:, one], rows.evidence[:, one], np.bincount(groups, rows.counts) * 1.0
+    )
 
 
 def _sample(

@@ -45,8 +45,8 @@ def information(
         likelihood = draw_likelihood(truth, int(rng.integers(2**62)))
         both = [Pairs(bound, one) for one in (DyadEvidence.exact(truth), likelihood.dyads)]
         if not likelihood.rest and both[1].n_kinds <= MOST_KINDS:
-            whole, left = (evaluate(one.table(), bound, coef[bound.free]) for one in both)
-            return names, whole.information, left.information
+            clean, noisy = (evaluate(one.table(), bound, coef[bound.free]) for one in both)
+            return names, clean.information, noisy.information
     for block in spaced_draws(chain, weights, [_DRAWS] * _NETWORKS):
         truth = Network(nodes, chain.state.ties())
         likelihood = draw_likelihood(truth, int(rng.integers(2**62)))

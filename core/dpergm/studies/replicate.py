@@ -31,6 +31,7 @@ class Trial:
     """One fit of one release. Without estimates, `coef` and `stderr` are empty and `kl` is inf.
 
     If only some coefficients are infinite, the status is NO_FINITE and the others are kept.
+    The rough estimates of a fit that missed its tolerance are kept too, as NOT_CONVERGED.
     """
 
     status: str = attrs.field(validator=attrs.validators.in_(STATUSES))
@@ -82,4 +83,5 @@ class Job:
             return Trial(FAILED, f"{type(error).__name__}: {error}")
         coef, stderr = ([by[name] for name in names] for by in (result.coef, result.stderr))
         status = FINITE if all(map(math.isfinite, coef)) else NO_FINITE
+        status = status if result.converged else NOT_CONVERGED
         return Trial(status, " ".join(result._estimate.warnings), kl, coef, stderr)

@@ -29,8 +29,7 @@ def _data(sources: tuple[str, ...], reading: dict[str, Any], choice: Any, naive:
     if naive:
         return load_network_or_release(sources[0], reading)[0]
     if releases:
-        files = [Path(source).read_bytes() for source in sources] if len(sources) > 1 else [b""]
-        if len(set(files)) < len(files):
+        if len({Path(source).resolve() for source in sources}) < len(sources):
             raise click.UsageError("One release is given twice. Its noise would count as new.")
         return [load_release(source) for source in sources]
     network = load_network(sources[0], reading)
