@@ -35,7 +35,7 @@ def assert_monte_carlo(fit, coef, stderr, tolerance):
 @pytest.mark.parametrize("gaps", [0, 1])
 def test_exact(kind, noise, gaps):
     graphs, _, seen = case(kind)
-    seen = seen.with_unobserved([("0", "3")] * gaps)
+    seen = seen.with_unobserved([("1", "2")] * gaps)
     fit = dpergm.fit(observed(seen, *noise), INDEPENDENT[kind])
     evidence = graphs.evidence(seen, *noise)
     coef, stderr = graphs.mle(INDEPENDENT[kind], evidence)

@@ -44,7 +44,7 @@ class Search:
         self.wanted = np.full(2, self.least)
         self.stepper = Stepper(max(2.0, np.sqrt(len(start.ties)) / 4))
         self.start = start
-        self.final = False
+        self.final = self.began_again = False
         self.secant: Secant | None = None
         self.runaways = self.retreats = self.at_lower = 0
         self.done = 0.0
@@ -105,7 +105,9 @@ class Search:
         found &= not (flat.size and self.settings.prior)  # a prior leaves nothing flat
         if found and not flat.size:
             return self.judge_maximum(sample, best, inverse(best.information, basis))
-        if found and self.is_sure_of(sample, best):
+        if found and self.is_on_a_plateau(sample):
+            self.begin_again()
+        elif found and self.is_sure_of(sample, best):
             self.hold_at_infinity(sample, best, flat)
         elif self.final or not (found or self.can_afford_a_move()):
             return self.out_of_work(sample)
@@ -186,6 +188,25 @@ class Search:
     def can_afford_a_move(self) -> bool:
         """Whether the work that is left would replace a good part of the draws."""
         return self.limit - self.ensemble.steps > self.ensemble.steps_in_draws / 2
+
+    def is_on_a_plateau(self, sample: Reweighting) -> bool:
+        """Where chains given a release are full or empty, or a statistic never varies, the
+        likelihood is flat whether or not it is higher elsewhere. Believe that the second time."""
+        if self.began_again or self.final or self.problem.complete:
+            return False
+        density = len(self.ensemble.home) / self.model.nodes.n_dyads
+        spread = sample.tilt(sample.origin)[0].covariance
+        constant = flat_directions(spread, self.geometry.basis(self.model.free)).size
+        return (
+            bool(constant and self.ensemble.sides[0].effective_size >= 400) or not 0 < density < 0.9
+        )
+
+    def begin_again(self) -> None:
+        """From the independent terms' fit, in short steps."""
+        self.began_again, self.stepper = True, Stepper(1.0)
+        self.wanted = np.full(2, 4 * self.least)
+        self.safe = self.model.complete(self.start.safe[self.model.free])
+        self.move(self.safe)
 
     def is_sure_of(self, sample: Reweighting, best: Point) -> bool:
         """A supremum at infinity is believed only on a large sample. If not, ask for one."""

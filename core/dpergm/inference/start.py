@@ -50,7 +50,7 @@ def find_start(problem: Problem, settings: Settings) -> Start:
     table = _table(problem, ties, settings)
     geometry, model, warnings = identified(Geometry.of(table, model), model)
     if problem.complete and settings.prior is None:
-        absent = _absent(problem, geometry)
+        absent = _absent(model, ties, geometry)
         if len(absent):
             motion = -np.ones(len(model.names))
             if len(absent) == model.free.sum() or not len(ties):
@@ -115,10 +115,9 @@ def _redraw(problem: Problem, chain: Chain, coef: Floats, settings: Settings) ->
     return _table(problem, chain.state.ties(), settings)
 
 
-def _absent(problem: Problem, geometry: Geometry) -> Ints:
+def _absent(model: BoundModel, ties: Ints, geometry: Geometry) -> Ints:
     """The coefficients of counts that can only grow from zero, of which the network has none."""
-    model = problem.model
-    values = Toggler(model.statistics, model.nodes, problem.ties).values
+    values = Toggler(model.statistics, model.nodes, ties).values
     absent = [
         part.coefficients.start + k
         for part in model.parts
