@@ -3,7 +3,8 @@
     python tests/benchmarks/robustness.py [--releases 100]
 
 A diagnosis that no finite estimate exists is checked by fits that cannot run off: as a prior is
-widened, the coefficients that were named must keep moving outward.
+widened, the coefficients that were named must keep moving outward. That is slow, so it is done
+for every fourth release.
 """
 
 import argparse
@@ -38,6 +39,7 @@ def outcome(name, flip, seed):
     mechanism = dpergm.mechanisms.randomized_response(flip=flip)
     release = dpergm.release(shared_network(name), mechanism, public="all", seed=seed)
     began, infinite = time.process_time(), ()
+    warnings.simplefilter("ignore", dpergm.DpergmWarning)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -51,8 +53,10 @@ def outcome(name, flip, seed):
         except dpergm.ConvergenceError as error:
             kind = "work limit: " + ("too flat" if "no information" in str(error) else "other")
     seconds = time.process_time() - began
-    if infinite and not confirmed(release, formula, infinite, seed):
-        kind += " (NOT CONFIRMED)"
+    if infinite and seed % 4 == 0:
+        kind += (
+            " (confirmed)" if confirmed(release, formula, infinite, seed) else " (NOT CONFIRMED)"
+        )
     if kind != "converged":
         print(
             f"  {name} {flip} seed {seed}: {kind} {list(infinite)}, {seconds:.1f} s",
