@@ -26,7 +26,7 @@ def run(case):
     truth = [math.log(6 / n), -2.95 - math.log(6 / n), 0.5]
     if case == "covariate":
         formula, truth = formula + ' + nodecov("x")', [*truth, 0.1]
-    (network,) = dpergm.simulate(empty, formula, truth, burn_in=1500 * n, interval=1, seed=1)
+    (network,) = dpergm.simulate(empty, formula, truth, burn_in=700 * n, interval=1, seed=1)
     noise = {"epsilon": 2} if case == "dense" else {"flip": network.n_edges / 2 / network.n_dyads}
     mechanism = dpergm.mechanisms.randomized_response(**noise)
     release = dpergm.release(network, mechanism, public="all", seed=1)

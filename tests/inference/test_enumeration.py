@@ -172,12 +172,14 @@ def test_pseudolikelihood_is_a_logistic_regression_on_the_changes(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_sample_of_dyads_stands_for_all(kind, monkeypatch):
     formula = {"bipartite": "edges + b1star(2)"}.get(kind, "edges + gwesp(0.5, fixed=TRUE)")
-    network = random_network(400, kind, 0.015)
+    formula += ' + nodematch("room")'
+    network = random_network(400, kind, 0.015).with_attribute("room", np.arange(400) // 10)
     whole = dpergm.fit(network, formula, method="mple")
     monkeypatch.setattr("dpergm.inference.estimate._MOST_PSEUDO_ENTRIES", 380_000)
     sampled = dpergm.fit(network, formula, method="mple", seed=1)
     assert "sample of" in sampled.summary()
     assert "sample of" not in whole.summary()
+    assert values(sampled.stderr) == pytest.approx(values(whole.stderr), rel=0.05)
     assert np.all(abs(values(sampled.coef) - values(whole.coef)) < values(whole.stderr))
 
 

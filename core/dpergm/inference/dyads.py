@@ -8,10 +8,13 @@ from dpergm.contracts.arrays import Floats, Ints, cross, locate
 from dpergm.contracts.graph import IN, OUT, Graph
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.nodes import NodeList
-from dpergm.contracts.statistic import Dependent
+from dpergm.contracts.statistic import Dependent, PerDyad
 from dpergm.inference.rows import Rows
 from dpergm.model.bound import BoundModel
 from dpergm.model.evaluate import Toggler
+from dpergm.model.hooks import node_values
+
+_FEW_CLASSES = 32
 
 
 def _paths_between(graph: Graph, i: int, j: int, data: Any, out: Floats) -> None:
@@ -29,7 +32,7 @@ def dyad_rows(
     if nodes.n_dyads <= most and len(nodes) ** 2 <= 16 * most:
         keys, counts = nodes.all_keys(), np.ones(nodes.n_dyads)
     else:
-        keys, counts = _sample(nodes, ties, likelihood.dyads.keys, most // 4, rng)
+        keys, counts = _sample(model, ties, likelihood.dyads.keys, most // 4, rng)
     state = Toggler([*model.statistics, *likelihood.rest], nodes, ties)
     changes = state.changes(*nodes.ends(keys))
     evidence = likelihood.dyads.at(keys).T.copy()
@@ -47,12 +50,17 @@ def merged(rows: Rows) -> Rows:
 
 
 def _sample(
-    nodes: NodeList, ties: Ints, listed: Ints, size: int, rng: np.random.Generator
+    model: BoundModel, ties: Ints, listed: Ints, size: int, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
-    """Ties, listed dyads and the ends of two-paths are rare, and say most; so each gets a share.
+    """Ties, listed dyads, the ends of two-paths and dyads within one of many classes are rare,
+    and say most; so each kind gets a share.
 
     A draw weighs one over the number of times that its dyad is expected to be drawn.
     """
+    nodes = model.nodes
+    columns = [node_values(s, len(nodes)) for s in model.statistics if isinstance(s, PerDyad)]
+    orders = [np.argsort(by, kind="stable") for by in columns if len(np.unique(by)) > _FEW_CLASSES]
+    near = [_near_in(order, nodes, size // len(orders), rng) for order in orders]
     groups = [
         (g, g if len(g) <= size else rng.choice(g, size, replace=False)) for g in (ties, listed)
     ]
@@ -61,15 +69,30 @@ def _sample(
     tails, heads = (rng.choice(side, size) for side in sides)
     uniform = nodes.keys(tails, heads)[tails != heads]
     keys, times = np.unique(
-        np.concatenate([uniform, closing, *(drawn for _, drawn in groups)]), return_counts=True
+        np.concatenate([uniform, closing, *near, *(drawn for _, drawn in groups)]),
+        return_counts=True,
     )
     expected = np.full(len(keys), len(uniform) / nodes.n_dyads)
     for group, drawn in groups:
         expected += (locate(group, keys) >= 0) * len(drawn) / max(len(group), 1)
+    for order in orders:
+        tails, heads = np.argsort(order)[np.stack(nodes.ends(keys))]
+        of_gap = np.log1p(1 / np.abs(tails - heads)) / np.log(len(nodes))
+        expected += size // len(orders) * of_gap / len(nodes) / (2 if nodes.directed else 1)
     if n_paths:
         paths = Toggler([Dependent("paths", _paths_between)], nodes, ties)
         expected += paths.changes(*nodes.ends(keys))[:, 0] * size / n_paths
     return keys, times / expected
+
+
+def _near_in(order: Ints, nodes: NodeList, size: int, rng: np.random.Generator) -> Ints:
+    """Dyads whose gap in this order has a uniform logarithm. Those that fall outside are lost."""
+    n = len(nodes)
+    first = rng.integers(n, size=size)
+    second = first + (n ** rng.random(size)).astype(np.int64)
+    ends = order[np.stack([first, second])[:, second < n]]
+    tails, heads = rng.permuted(ends, axis=0)
+    return nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)]
 
 
 def _path_ends(

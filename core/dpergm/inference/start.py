@@ -74,7 +74,7 @@ def find_start(problem: Problem, settings: Settings) -> Start:
     table = _redraw(problem, chain, safe, settings)
     geometry += Geometry.of(table, model)
     chain.most_ties = most_ties(2 * chain.n_ties + len(model.nodes), model.nodes.n_dyads)
-    coef, ties = safe, chain.state.ties()
+    coef, ties, before = safe, chain.state.ties(), np.inf
     for _ in range(_MOST_REDRAWS):
         settings.report("Finding a start", 0.0)
         proposed, moved = _climb(table, linear, geometry, coef)
@@ -83,14 +83,16 @@ def find_start(problem: Problem, settings: Settings) -> Start:
         except TooManyTiesError:
             break
         coef, ties = proposed, chain.state.ties()
-        if moved < 3 * len(coef):
+        if moved < 3 * len(coef) or moved > before:  # what is left is noise
             break
+        before = moved
     return Start(model, geometry, safe, coef, ties, warnings)
 
 
 def _table(problem: Problem, ties: Ints, settings: Settings) -> Table:
     width = len(problem.model.statistic_names)
-    most = max(min(8 * len(ties), 400_000, _MOST_ENTRIES // width), 12_000, 100 * width)
+    seen = max(len(ties), len(problem.likelihood.dyads.keys))
+    most = max(min(8 * seen, 400_000, _MOST_ENTRIES // width), 12_000, 100 * width)
     rows: Rows = dyad_rows(problem.model, problem.likelihood, ties, most, settings.rng)
     return lambda: [rows]
 
