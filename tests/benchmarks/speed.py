@@ -18,11 +18,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support import SHARED, reference, reference_data
-
 import dpergm
 from dpergm.plugin import Dependent, term
 from dpergm.sampling.mixing import effective_size, error_of_mean
+from support import SHARED, reference, reference_data
 
 SEEDS = 1, 2, 3
 NAMES = "lazega", "mesa", "magnolia", "dixon"

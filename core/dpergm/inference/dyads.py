@@ -44,9 +44,8 @@ def merged(rows: Rows) -> Rows:
     """The same likelihood, with equal rows counted together."""
     groups = cross(len(rows.counts), [*rows.statistics[0].T, *rows.evidence])
     one = np.unique(groups, return_index=True)[1]
-    return Rows(
-        rows.statistics[:, one], rows.evidence[:, one], np.bincount(groups, rows.counts) * 1.0
-    )
+    counts = np.bincount(groups, rows.counts).astype(np.float64)
+    return Rows(rows.statistics[:, one], rows.evidence[:, one], counts)
 
 
 def _sample(

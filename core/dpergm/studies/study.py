@@ -105,7 +105,8 @@ def study(
     statuses = [trial.status for replicate in done.values() for trial in replicate.values()]
     if lacking := len(statuses) - statuses.count(FINITE):
         warnings.warn(
-            f"{lacking} of {len(statuses)} fits gave no finite estimate, or did not converge. Bias and MSE are of the "
+            f"{lacking} of {len(statuses)} fits gave no finite estimate, or did not converge. "
+            "Bias and MSE are of the "
             "others, and so look better than they are. The summary counts them by mechanism.",
             DpergmWarning,
             stacklevel=2,
