@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 
-from dpergm.files.cells import protect
+from dpergm.files.cells import printable, protect
 
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -39,16 +39,12 @@ def number(value: float) -> str:
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.2e}"
 
 
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
 def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&#~$]", r"\\\g<0>", _printable(text))
+    return re.sub(r"[\\`*_\[\]<>|&#~$]", r"\\\g<0>", printable(text))
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(c, c) for c in _printable(text))
+    return "".join(_LATEX.get(c, c) for c in printable(text))
 
 
 @attrs.frozen
@@ -61,7 +57,7 @@ class Table:
     below: Sequence[str] = ()
 
     def text(self) -> str:
-        cells = [[*map(_printable, row)] for row in (self.header, *self.rows)]
+        cells = [[*map(printable, row)] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         # A column without a title holds labels or marks, and is set to the left.
         sides = ["<" if k == 0 or not title else ">" for k, title in enumerate(self.header)]
@@ -69,7 +65,7 @@ class Table:
             "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
             for row in cells
         ]
-        return "\n".join([*map(_printable, self.above), *lines, *map(_printable, self.below)])
+        return "\n".join([*map(printable, self.above), *lines, *map(printable, self.below)])
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:

@@ -10,12 +10,11 @@ import click
 
 from dpergm.cli import verbs
 from dpergm.contracts.errors import DpergmError
+from dpergm.files.cells import printable
 
 
 def _one_line(message: object) -> str:
-    """Users' text may hold control characters, which a terminal would obey."""
-    text = " ".join(line.strip() for line in str(message).splitlines())
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return printable(" ".join(line.strip() for line in str(message).splitlines()))
 
 
 class _Verbs(click.Group):

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from dpergm.files.cells import printable
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
@@ -26,4 +28,4 @@ def show(text: str, data: Any, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(_strict(data), indent=2))
     else:
-        click.echo("".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text))
+        click.echo("\n".join(map(printable, text.split("\n"))))

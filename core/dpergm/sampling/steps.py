@@ -33,7 +33,6 @@ class Steps:
         self.data = Fields(proposal.data, owner)
         self.target, self.random, self.hooks = target, random, hooks
         self._table, self._folded, self.n_folded = table.reshape(-1), folded, len(folded)
-        self.accepted = 0
         self.record_into(np.zeros(0), 1)
 
     def record_into(self, rows: Floats, interval: int) -> None:
@@ -84,7 +83,6 @@ class Steps:
         return accepted and not tied
 
     def count(self, i: int, j: int, sign: float) -> None:
-        self.accepted += 1
         self.hooks.count(sign)
         start = self.target._cell(i, j) * self.n_folded
         for k in range(self.n_folded):
