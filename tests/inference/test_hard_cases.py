@@ -201,9 +201,11 @@ def test_seeds_agree_on_a_noisy_directed_school():
     )
 
 
-def test_the_work_limit_ends_a_fit_in_an_error():
-    with pytest.raises(ConvergenceError, match="max_steps"):
-        dpergm.fit(random_network(30), "edges + gwesp(0.5, fixed=TRUE)", seed=1, max_steps=5000)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fit_that_ends_at_the_work_limit_says_so(seed):
+    with pytest.raises((ConvergenceError, DpergmWarning), match=r"not converge.*max_steps"):
+        dpergm.fit(random_network(30), "edges + gwesp(0.5, fixed=TRUE)", seed=seed, max_steps=5000)
 
 
 def test_a_curved_term_has_no_hidden_cutoff():

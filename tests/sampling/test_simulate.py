@@ -6,6 +6,7 @@ from dpergm.native import plain_python
 from dpergm.plugin import Proposal, sampler
 from dpergm.sampling import folding
 from dpergm.sampling.mixing import autocorrelation_time, error_of_mean, r_hat
+from dpergm_plugins.samplers import ahead
 from every_graph import case, every_graph, released
 from support import KINDS, random_network
 
@@ -56,6 +57,20 @@ def test_terms_with_too_many_classes_to_fold(kind, noisy, monkeypatch):
     graphs, formula, seen = case(kind)
     formula += ' + absdiff("score") + nodematch("group")'
     coef = [0, *[0.4] * (formula.count("+") - 2), -1, 0.5]
+    data = released(seen, 0.7) if noisy else seen
+    draws = dpergm.simulate(data, formula, coef, 40_000, output="statistics", seed=1)
+    chances = graphs.chances(formula, coef, graphs.evidence(seen, 0.7, 0.7) * noisy)
+    assert_moments(draws, graphs.statistics(formula), chances)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("margin", [0, 48])
+def test_moves_drawn_ahead_as_on_a_large_network(kind, noisy, margin, monkeypatch):
+    monkeypatch.setattr(ahead, "_LARGE", 0)
+    monkeypatch.setattr(ahead, "_MARGIN", margin)
+    graphs, formula, seen = case(kind)
+    coef = [-0.5, *[0.4] * formula.count("+")]
     data = released(seen, 0.7) if noisy else seen
     draws = dpergm.simulate(data, formula, coef, 40_000, output="statistics", seed=1)
     chances = graphs.chances(formula, coef, graphs.evidence(seen, 0.7, 0.7) * noisy)

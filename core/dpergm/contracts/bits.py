@@ -41,3 +41,7 @@ def rescale(bits: int, size: int) -> int:
 def view(array: Any, start: int, count: int) -> Any:
     """`count` entries of an array, from `start`, without a copy."""
     return array[start : start + count]
+
+
+def prefetch(array: Any, index: int) -> None:
+    """Asks the processor to bring this entry into its cache. Any index is harmless."""

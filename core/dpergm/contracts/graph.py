@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dpergm.contracts.arrays import Ints
-from dpergm.contracts.bits import bit, lowest_bit, popcount, view, without_lowest_bit
+from dpergm.contracts.bits import bit, lowest_bit, popcount, prefetch, view, without_lowest_bit
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.stream import Stream
 
@@ -14,6 +14,13 @@ OUT, IN = 0, 1
 _ALWAYS_EXACT_BITS = 2048
 _BITS_PER_NEIGHBOR = 32
 _FEW_WORDS = 4
+_LINE = 8  # words in a cache line
+
+
+def _aligned(size: int) -> Ints:
+    """Zeros that begin at a cache line, so that a short row of bits lies within one."""
+    words = np.zeros(size + 8, np.int64)
+    return words[-words.ctypes.data % 64 // 8 :][:size]
 
 
 class Graph:
@@ -47,7 +54,7 @@ class Graph:
         bits = n if n <= _ALWAYS_EXACT_BITS else min(n, max(wanted, 256))
         self._words = 1 << max((bits - 1).bit_length() - 6, 0)
         self._exact = 64 * self._words >= n
-        self._bits = np.zeros(len(degrees) * self._words, np.int64)
+        self._bits = _aligned(len(degrees) * self._words)
 
         self._neighbor = self._half = self._end = self._slot = np.zeros(0, np.int32)
         self._found = np.zeros(n + 1, np.int32)
@@ -77,7 +84,7 @@ class Graph:
         if self._exact and self._words <= _FEW_WORDS:
             for word in range(self._words):
                 count += popcount(self._both(a, b, word))
-        else:
+        elif self._may_share(a, b):
             if self._degree[a] > self._degree[b]:
                 a, b = b, a
             for slot in range(self._start[a], self._start[a] + self._degree[a]):
@@ -100,7 +107,7 @@ class Graph:
                     self._found[count] = 64 * word + lowest_bit(left)
                     left = without_lowest_bit(left)
                     count += 1
-        else:
+        elif self._may_share(a, b):
             if self._degree[a] > self._degree[b]:
                 a, b = b, a
             for slot in range(self._start[a], self._start[a] + self._degree[a]):
@@ -110,7 +117,12 @@ class Graph:
 
     def random_tie(self, random: Stream) -> tuple[int, int]:
         """A uniform tie, tail first. The graph must have one."""
-        half = self._recent = 2 * random.below(self.n_ties)
+        return self.tie(random.below(self.n_ties))
+
+    def tie(self, number: int) -> tuple[int, int]:
+        """One of the ties, numbered from 0 in an order that any toggle may change."""
+        half = self._recent = 2 * number
+        prefetch(self._slot, half)
         return int(self._end[half]), int(self._end[half + 1])
 
     def random_dyad(self, random: Stream) -> tuple[int, int]:
@@ -122,10 +134,31 @@ class Graph:
         tail, head = random.below(self.n_nodes), random.below(self.n_nodes - 1)
         return tail, head + (head >= tail)
 
+    def prefetch(self, i: int, j: int) -> None:
+        """A hint that this dyad will soon be looked at. It changes no result."""
+        self._fetch(i, j)
+        self._fetch(j + self._in, i)
+
     # The rest is for the core: plugins never change the graph.
+
+    def _fetch(self, row: int, node: int) -> None:
+        prefetch(self._bits, self._word(row, node))
+        prefetch(self._room, row)
+        for slot in (self._start[row], self._start[row] + self._degree[row]):
+            prefetch(self._neighbor, slot)
+            prefetch(self._half, slot)
 
     def _both(self, a: int, b: int, word: int) -> int:
         return self._bits[a * self._words + word] & self._bits[b * self._words + word]
+
+    def _may_share(self, a: int, b: int) -> bool:
+        """A quick test on the bits, where they fill one cache line."""
+        if self._words != _LINE:
+            return True
+        common = 0
+        for word in range(_LINE):
+            common |= self._bits[a * _LINE + word] & self._bits[b * _LINE + word]
+        return common != 0
 
     def _word(self, row: int, node: int) -> int:
         return row * self._words + ((node >> 6) & (self._words - 1))
@@ -134,6 +167,8 @@ class Graph:
         found = (self._bits[self._word(row, node)] & bit(node)) != 0
         if self._exact:
             return found
+        if found:
+            self._fetch(node, row)
         return found and self._search(row, node) >= 0
 
     def _search(self, row: int, node: int) -> int:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.arrays import Floats, Ints, read_only
+from dpergm.contracts.bits import prefetch
 
 
 def _hash(i: int, j: int, shift: int) -> int:
@@ -12,53 +13,71 @@ def _hash(i: int, j: int, shift: int) -> int:
 class Target:
     """Each dyad's odds of a tie under the per-dyad terms and a dyadwise release alone.
 
-    Most dyads have `class_odds[classes[i], classes[j]]`. Those that a release sets apart are
-    *listed*: `tails`, `heads` and `listed_odds`. Odds are 0 or infinite where a tie is ruled
-    out or certain, and 0 between two nodes of one mode. `interacts` says whether any term
-    depends on other ties. A per-dyad term with too many classes is left out of the odds; for
-    each, `orders` has a row with the nodes sorted by the term's `by`.
+    Most dyads have `class_odds[classes[i], classes[j]]`. Those that a release sets apart are the
+    rows (tail, head) of `listed`. They come in groups, one after another, with `group_sizes` and
+    `group_odds`. Odds are 0 or infinite where a tie is ruled out or certain, and 0 between two
+    nodes of one mode. `interacts` says whether any term depends on other ties. A per-dyad term
+    with too many classes is left out of the odds; for each, `orders` has a row with the nodes
+    sorted by the term's `by`.
     """
 
     def __init__(
-        self, classes: Ints, orders: Ints, tails: Ints, heads: Ints, *, directed: bool
+        self, classes: Ints, orders: Ints, listed: Ints, group_sizes: Ints, *, directed: bool
     ) -> None:
         self.classes, self.orders = classes, orders
-        self.tails, self.heads = tails, heads
+        self.listed, self.group_sizes = read_only(listed, np.int32), group_sizes
         self.interacts = False
         self._class = classes.astype(np.int32)
         self._n_classes = int(classes.max(initial=0)) + 1
-        self._any_listed = len(tails) > 0
+        self._any_listed = len(listed) > 0
         self._ordered = directed
-        self._shift = 32 - min((3 * len(tails) + 1).bit_length(), 31)
+        self._shift = 32 - min((3 * len(listed) + 1).bit_length(), 31)
         self._mask = 2 ** (32 - self._shift) - 1
         self._key = np.full(self._mask + 1, -1)
-        self._slots = self._insert(tails, heads)
-        self._set(np.ones((self._n_classes, self._n_classes)), np.ones(len(tails)))
+        self._group = np.zeros(self._mask + 1, np.int32)
+        self._group[self._insert(*listed.T)] = np.repeat(np.arange(len(group_sizes)), group_sizes)
+        self._last_key = self._last_group = -1  # a step asks about one dyad several times
+        self._set(np.ones((self._n_classes, self._n_classes)), np.ones(len(group_sizes)))
 
     def odds(self, i: int, j: int) -> float:
-        slot = self._find(i, j)
-        if slot >= 0:
-            return self._listed_odds[slot]
+        group = self._find(i, j)
+        if group >= 0:
+            return self._group_odds[group]
         return self._class_odds[self._cell(i, j)]
 
     def is_listed(self, i: int, j: int) -> bool:
         return self._find(i, j) >= 0
 
+    def prefetch(self, i: int, j: int) -> None:
+        """A hint that this dyad will soon be asked about. It changes no result."""
+        prefetch(self._class, i)
+        prefetch(self._class, j)
+        if self._any_listed:
+            i, j = self._in_order(i, j)
+            slot = _hash(i, j, self._shift)
+            prefetch(self._key, slot)
+            prefetch(self._group, slot)
+
     def _cell(self, i: int, j: int) -> int:
         return self._class[i] * self._n_classes + self._class[j]
 
+    def _in_order(self, i: int, j: int) -> tuple[int, int]:
+        i, j = int(i), int(j)
+        return (i, j) if self._ordered else (min(i, j), max(i, j))
+
     def _find(self, i: int, j: int) -> int:
+        """The dyad's group, or -1."""
         if not self._any_listed:
             return -1
-        i, j = int(i), int(j)
-        if not self._ordered:
-            i, j = min(i, j), max(i, j)
-        slot = _hash(i, j, self._shift)
-        while self._key[slot] != (i << 32) + j:
-            if self._key[slot] < 0:
-                return -1
-            slot = (slot + 1) & self._mask
-        return slot
+        i, j = self._in_order(i, j)
+        key = (i << 32) + j
+        if key != self._last_key:
+            slot = _hash(i, j, self._shift)
+            while self._key[slot] != key and self._key[slot] >= 0:
+                slot = (slot + 1) & self._mask
+            self._last_key = key
+            self._last_group = self._group[slot] if self._key[slot] >= 0 else -1
+        return self._last_group
 
     def _insert(self, i: Ints, j: Ints) -> Ints:
         """Fill the hash table by linear probing, all dyads at once. Called from Python only."""
@@ -73,9 +92,7 @@ class Target:
             slots[waiting] = (slots[waiting] + 1) & self._mask
         return slots
 
-    def _set(self, class_odds: Floats, listed_odds: Floats) -> None:
+    def _set(self, class_odds: Floats, group_odds: Floats) -> None:
         """Called from Python only."""
-        self.class_odds, self.listed_odds = class_odds, listed_odds
-        self._class_odds = class_odds.ravel()
-        self._listed_odds = np.zeros(len(self._key))
-        self._listed_odds[self._slots] = listed_odds
+        self.class_odds, self._class_odds = class_odds, class_odds.ravel()
+        self.group_odds = self._group_odds = group_odds

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
-from dpergm.inference.newton import Point
+from dpergm.inference.newton import Point, whitener
 from dpergm.model.bound import BoundModel
 from dpergm.sampling.mixing import error_of_mean
 
@@ -98,6 +98,11 @@ class Reweighting:
         """Each side's Monte Carlo variance of the gradient along these columns."""
         sides = self.tilt(free)
         return self._variances([s.centred @ directions * s.weights[:, None] for s in sides])
+
+    def noise_in_step(self, free: Floats, covariance: Floats) -> float:
+        """The Monte Carlo variance of the maximum, in standard deviations of the statistics."""
+        spread = self.tilt(free)[0].covariance
+        return float(self.variance_of_score(free, covariance @ spread @ whitener(spread)).sum())
 
     def errors(self, free: Floats, covariance: Floats) -> Errors:
         """By the delta method. A standard error also moves with the estimate, through the third

@@ -253,7 +253,9 @@ class Search:
         self.done = min(tolerance / error, 1) ** 2
         factor = self.needed(np.hstack([errors.of_coef, errors.of_stderr]) / tolerance**2)
         # Weights inflate the variance by about 1 / share. Moving mends that, but loses the draws.
-        if not inside or (factor.max() * (1 - share) > 1.2 and self.can_afford_a_move()):
+        # Part of the distance is noise, and a move would leave as much again.
+        gain = 1 - share * np.exp(2 * min(sample.noise_in_step(best.at, covariance), 9))
+        if not inside or (factor.max() * gain > 1.2 and self.can_afford_a_move()):
             self.grow(np.maximum(factor * np.sqrt(share), 1.0))
             shift = best.at - sample.origin
             length = float(np.sqrt(shift @ self.geometry.metric(self.model.free) @ shift))

@@ -125,7 +125,9 @@ class _DerivedHook(_Hook):
 def _hook(statistic: Statistic, out: Floats, weights: Floats, n_nodes: int) -> _Hook:
     if isinstance(statistic, PerDyad | PerPair):
         hook = (_DyadHook if isinstance(statistic, PerDyad) else _PairHook)(statistic, out, weights)
-        hook._by = node_values(statistic, n_nodes)
+        by = node_values(statistic, n_nodes)
+        narrow = by.dtype.kind == "i" and np.abs(by).max(initial=0) < 2**31  # spares the cache
+        hook._by = by.astype(np.int32) if narrow else by
         return hook
     if isinstance(statistic, Derived):
         derived = _DerivedHook(statistic, out, weights)

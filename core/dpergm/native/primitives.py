@@ -81,6 +81,19 @@ def _view(typing: Any, raw: Any, start: Any, count: Any) -> Any:
     return kind(raw, types.int64, types.int64), generate
 
 
+@intrinsic
+def _prefetch(typing: Any, raw: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        builder.call(hint, [address, number(0), number(3), number(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(raw, types.int64), generate
+
+
 def _on_words(emit: Callable[..., Any], arity: int = 1) -> Any:
     typed = (
         types.int64(*[types.int64] * arity),
@@ -110,4 +123,5 @@ PRIMITIVES: dict[object, Any] = {
     bits.scramble: _on_words(_scramble),
     bits.rescale: _on_words(_rescale, 2),
     bits.view: _view,
+    bits.prefetch: _prefetch,
 }

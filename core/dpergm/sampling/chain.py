@@ -130,10 +130,11 @@ class Chain:
     def _obey_certainties(self) -> None:
         """No sampler has to find its way from a network that is impossible."""
         folding, target = self.folding, self._target
-        listed = target.listed_odds
-        if (target.class_odds[folding.real] > 0).all() and np.all((listed > 0) & (listed < np.inf)):
+        odds = target.group_odds
+        if (target.class_odds[folding.real] > 0).all() and np.all((odds > 0) & (odds < np.inf)):
             return
-        ties, keys = self.state.ties(), folding.evidence.keys
+        ties, listed = self.state.ties(), np.repeat(odds, target.group_sizes)
+        keys = folding.model.nodes.keys(*target.listed.T.astype(np.int64))
         usual = np.setdiff1d(ties, keys, assume_unique=True)
         possible = target.class_odds.ravel()[folding.cell(*folding.model.nodes.ends(usual))] > 0
         kept = (listed == np.inf) | ((listed > 0) & np.isin(keys, ties, assume_unique=True))

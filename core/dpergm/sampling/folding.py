@@ -5,6 +5,7 @@ import numpy as np
 
 from dpergm.contracts.arrays import Bools, Floats, Ints, cross
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
+from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import PerDyad, Statistic
 from dpergm.contracts.target import Target
 from dpergm.model.bound import BoundModel, Part
@@ -24,6 +25,7 @@ class Folding:
     `table[a * K + b]` is the folded statistics' change for a tie from class a to class b. Terms
     with too many classes stay `live` with the dependent ones, followed by the likelihood's own.
     `columns` and `live_columns` place both among the model's statistics and then the likelihood's.
+    `examples` has the key of one listed dyad from each of the target's groups.
     """
 
     model: BoundModel
@@ -36,6 +38,7 @@ class Folding:
     live: list[Statistic]
     live_columns: Ints
     blank_target: Target
+    examples: Ints
 
     @property
     def size(self) -> int:
@@ -45,7 +48,7 @@ class Folding:
         return self.classes[tails] * len(self.real) + self.classes[heads]
 
     def odds(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The odds of each pair of classes and of each listed dyad, for `Target`."""
+        """The odds of each pair of classes and of each group of listed dyads, for `Target`."""
         own = weights[self.columns]
         infinite = np.isinf(own)
         model = self.table @ np.where(infinite, 0.0, own)
@@ -55,9 +58,9 @@ class Folding:
             model[pull != 0] = np.copysign(np.inf, pull[pull != 0])
         coarse = self.evidence.classes[np.unique(self.classes, return_index=True)[1]]
         usual = _given(model, self.evidence.usual[np.ix_(coarse, coarse)].reshape(-1, 2))
-        listed = model[self.cell(self.blank_target.tails, self.blank_target.heads)]
+        listed = model[self.cell(*self.model.nodes.ends(self.examples))]
         usual = np.where(self.real, usual.reshape(self.real.shape), 0.0)
-        return usual, _given(listed, self.evidence.listed)
+        return usual, _given(listed, self.evidence.at(self.examples))
 
 
 def _given(log_odds: Floats, evidence: Floats) -> Floats:
@@ -88,6 +91,7 @@ def fold(model: BoundModel, likelihood: Likelihood | None) -> Folding:
     live += likelihood.rest if likelihood else ()
     every = np.arange(table.shape[2] + sum(len(one.names) for one in live))
     columns = np.concatenate([every[:0], *(every[part.columns] for part in folded)])
+    listed, sizes = _grouped(nodes, evidence, classes)
     return Folding(
         model,
         evidence,
@@ -98,8 +102,19 @@ def fold(model: BoundModel, likelihood: Likelihood | None) -> Folding:
         columns,
         live,
         np.delete(every, columns),
-        Target(classes, orders, *nodes.ends(evidence.keys), directed=nodes.directed),
+        Target(
+            classes, orders, np.column_stack(nodes.ends(listed)), sizes, directed=nodes.directed
+        ),
+        listed[np.cumsum(sizes) - 1],
     )
+
+
+def _grouped(nodes: NodeList, evidence: DyadEvidence, classes: Ints) -> tuple[Ints, Ints]:
+    """The listed dyads, in groups whose odds agree at any coefficients, and the groups' sizes."""
+    tails, heads = classes[np.stack(nodes.ends(evidence.keys))]
+    ratios = evidence.listed[:, 1] - evidence.listed[:, 0]
+    groups = cross(len(ratios), [tails * len(nodes) + heads, ratios])
+    return evidence.keys[np.argsort(groups, kind="stable")], np.bincount(groups)
 
 
 def _choose(model: BoundModel, classes: Ints) -> tuple[Ints, list[Part]]:

@@ -14,42 +14,42 @@ def birth_chance(odds: float, data: Data) -> float:
     return min(odds * data.scale, 1.0) * data.per_weight
 
 
-def draw_birth(target: Target, random: Stream, data: Data) -> tuple[int, int]:
-    """A dyad, with chance `birth_chance`. Equal nodes mean that none was drawn."""
+def draw_birth(target: Target, random: Stream, data: Data) -> tuple[int, int, bool]:
+    """A dyad, and whether it came from a pair of classes. Such a draw is void if the dyad is
+    listed, or its nodes are equal. Any other dyad is drawn with `birth_chance`."""
     block = random.below(len(data.keep))
     block = block if random.uniform() < data.keep[block] else data.alias[block]
-    i = data.members[data.blocks[block, 0] + random.below(data.blocks[block, 1])]
-    j = data.members[data.blocks[block, 2] + random.below(data.blocks[block, 3])]
-    if block < data.n_unlisted and target.is_listed(i, j):
-        return 0, 0  # a listed dyad has a block of its own
-    return i, j
+    place = data.blocks[block, 0] + random.below(data.blocks[block, 1])
+    if block >= data.n_unlisted:
+        return target.listed[place, 0], target.listed[place, 1], False
+    other = data.blocks[block, 2] + random.below(data.blocks[block, 3])
+    return data.members[place], data.members[other], True
 
 
 def birth_tables(graph: Graph, target: Target) -> dict[str, Any]:
-    """A block is a range of tails by a range of heads, among the nodes sorted by class."""
-    members = np.argsort(target.classes, kind="stable")
-    sizes = np.bincount(target.classes)
-    starts, rank = np.cumsum(sizes) - sizes, np.argsort(members)
+    """A block is a range of tails by a range of heads, among the nodes sorted by class; or the
+    range of one group of listed dyads."""
+    sizes, groups = np.bincount(target.classes), target.group_sizes
+    starts = np.cumsum(sizes) - sizes
     a, b = np.nonzero(target.class_odds if graph.directed else np.triu(target.class_odds))
-    ones = np.ones_like(target.tails)
     blocks = np.concatenate(
         [
-            np.column_stack([starts[a], sizes[a], starts[b], sizes[b]]),
-            np.column_stack([rank[target.tails], ones, rank[target.heads], ones]),
             [[0, 1, 0, 1]],  # draws nothing, and keeps the table from being empty
+            np.column_stack([starts[a], sizes[a], starts[b], sizes[b]]),
+            np.column_stack([np.cumsum(groups) - groups, groups, 0 * groups, 0 * groups]),
         ]
     )
     # Within a class, an undirected dyad is drawn in both orders.
     counts = sizes[a] * sizes[b] / np.where((a == b) & (not graph.directed), 2, 1)
-    counts = np.concatenate([counts, ones, [1e-9]])
-    odds = np.concatenate([target.class_odds[a, b], target.listed_odds, [np.inf]])
+    counts = np.concatenate([[1e-9], counts, groups])
+    odds = np.concatenate([[np.inf], target.class_odds[a, b], target.group_odds])
     scale = _scale(odds, counts, _BIRTHS_PER_TIE * max(graph.n_ties, graph.n_nodes / 4))
     weights = counts * np.minimum(odds * scale, 1.0)
     keep, alias = _alias_table(weights)
     return {
-        "members": members.astype(np.int32),
+        "members": np.argsort(target.classes, kind="stable").astype(np.int32),
         "blocks": blocks.astype(np.int32),
-        "n_unlisted": len(a),
+        "n_unlisted": 1 + len(a),
         "keep": keep,
         "alias": alias,
         "scale": scale,
