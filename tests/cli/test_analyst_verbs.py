@@ -91,6 +91,7 @@ def test_after_the_fit(folder):
     )["rows"]
     draws = [dpergm.read_network(path).n_edges for path in (folder / "draws").iterdir()]
     assert row["mean"] == sum(draws) / 20
+    assert "NOT PRIVATE" in (folder / "draws" / "draw-1.graphml").read_text()
     assert run("denoise", "large.zip", "--draws", 5).stdout.startswith("from,to,probability\n")
     found = data("compare", "small.zip", "large.zip", "--test", "--kl", "--seed", 1)
     assert found["test"]["df"] == 2

@@ -58,6 +58,10 @@ class Observed:
         return self.network is not None and not len(self.network.unobserved)
 
     @property
+    def is_private(self) -> bool:
+        return bool(self.releases) and all(one.private for one in self.releases)
+
+    @property
     def data(self) -> Any:
         """As the user would pass it."""
         if self.network is not None:
@@ -86,7 +90,7 @@ class Observed:
         lines += [f"Mechanism: {one.mechanism}; ε = {shown(one.epsilon)}" for one in self.releases]
         if len(self.releases) > 1:
             lines.append(f"Total ε = {shown(Releases(self.releases).epsilon)}")
-        if not all(one.private for one in self.releases):
+        if not self.is_private:
             lines.append("NOT PRIVATE: the noise came from a seed, or ε is infinite.")
         return lines
 

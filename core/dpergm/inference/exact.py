@@ -62,8 +62,7 @@ def fit_table(method: str, table: Table, problem: Problem, settings: Settings) -
         flat = flat_directions(point.information, basis)
         if not flat.size:
             break
-        which = geometry.involved(flat, model.free)
-        model = _at_limit(table, problem, model, which, flat, coef, point.value)
+        model, which = _at_limit(table, problem, model, geometry, flat, point)
         warnings.append(diagnosis.infinite(problem, model, which))
     if settings.prior is None:
         warnings += diagnosis.vague(model, geometry, point.information)
@@ -82,16 +81,15 @@ def _at_limit(
     table: Table,
     problem: Problem,
     model: BoundModel,
-    which: Ints,
+    geometry: Geometry,
     flat: Floats,
-    coef: Floats,
-    best: float,
-) -> BoundModel:
+    point: Point,
+) -> tuple[BoundModel, Ints]:
     """The model with the coefficients that run off set to ±inf, if each can go alone."""
     value = functools.partial(_value, table, model)
+    coef, best, which = model.complete(point.at), point.value, geometry.involved(flat, model.free)
     # The part of the coefficients that lies in the flat directions says which way they went.
-    motion = np.zeros(len(coef))
-    motion[model.free] = flat @ np.linalg.lstsq(flat, coef[model.free])[0]
+    motion = geometry.part_along(flat, model.free, point.at)
     if abs(value(coef - motion) - best) < _SAME:
         raise diagnosis.uninformed(model, which)
     limit = model.fixing(which, np.copysign(np.inf, motion[which]))
@@ -102,7 +100,7 @@ def _at_limit(
     for k in which if len(which) > 1 else ():
         if abs(value(coef - motion * (np.arange(len(coef)) != k)) - reset) < _SAME:
             raise diagnosis.uninformed(model, np.array([k]))
-    return limit
+    return limit, which
 
 
 def _value(table: Table, model: BoundModel, coef: Floats) -> float:

@@ -70,6 +70,12 @@ class Geometry:
         null = vectors[:, values < _DEPENDENT * values.max(initial=1.0)]
         return np.flatnonzero(which)[np.linalg.norm(null, axis=1) > 1e-4]
 
+    def part_along(self, directions: Floats, which: Bools, shift: Floats) -> Floats:
+        """For all coefficients, the projection of a shift on these directions, in natural units."""
+        units, part = self.units[which], np.zeros(len(which))
+        part[which] = directions @ np.linalg.lstsq(directions * units[:, None], shift * units)[0]
+        return part
+
     def involved(self, directions: Floats, which: Bools, least: float = 0.02) -> Ints:
         """The coefficients that these directions move, in natural units."""
         basis = np.linalg.qr(directions * self.units[which, None])[0]

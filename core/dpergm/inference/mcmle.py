@@ -19,7 +19,7 @@ from dpergm.sampling.chain import TooManyTiesError
 
 _MOST_ROUNDS = 200
 _MOST_RUNAWAYS = 16
-_MOST_GROWTH = 6.0  # of the sample in one round, as the last estimate of need is rough
+_COSTLY = 2_000  # ties, from which a round costs nothing beside its draws
 _EFFECTIVE_DRAWS = 40_000
 _LEAST_LIMIT = 20_000_000
 _LONGEST_MOVE = 2.0  # in log-odds, lest a move land on a plateau beyond the maximum
@@ -34,7 +34,8 @@ class Search:
         self.model, self.geometry = start.model, start.geometry
         self.precision = prior_precision(settings.prior, self.model, self.geometry)
         self.strictness = max((0.05 / settings.tolerance) ** 2, 1)
-        by_size = max(min(2e6 * len(start.ties), 2e9 + 2e4 * len(start.ties)), 1e8)
+        seen = max(len(start.ties), len(problem.likelihood.dyads.keys))
+        by_size = max(min(2e6 * len(start.ties), 2e9 + 2e4 * seen), 1e8)
         self.limit = settings.max_steps or int(by_size * self.strictness)
         self.limit_is_set = settings.max_steps is not None
         self.ensemble = Ensemble(problem, start, settings)
@@ -143,7 +144,8 @@ class Search:
         sizes = np.resize([side.effective_size for side in self.ensemble.sides], 2)
         # Chains in a dull mode give many effective draws, which would be dear anywhere else.
         sizes = np.minimum(sizes, 2 * self.wanted) if moving else sizes
-        self.wanted = np.maximum(sizes * np.minimum(factor, _MOST_GROWTH), self.least)
+        most = 2.0 if len(self.start.ties) >= _COSTLY else 6.0  # the estimate of need is rough
+        self.wanted = np.maximum(sizes * np.minimum(factor, most), self.least)
 
     def step_far(self, sample: Reweighting, gradient: Floats) -> None:
         free, size = self.model.free, min(side.effective_size for side in self.ensemble.sides)

@@ -16,10 +16,8 @@ def at_infinity(
 ) -> tuple[BoundModel, Ints]:
     """The model with the coefficients that ran off held at ±inf, if each can go alone."""
     model, free = sample.model, sample.model.free
-    which, units = geometry.involved(flat, free), geometry.units[free]
-    motion = np.zeros(len(free))
-    travelled = (best.at - sample.origin) * units
-    motion[free] = flat @ np.linalg.lstsq(flat * units[:, None], travelled)[0]
+    which = geometry.involved(flat, free)
+    motion = geometry.part_along(flat, free, best.at - sample.origin)
     ran = which[np.abs(motion * geometry.units)[which] > 1]
     if not len(ran):
         raise diagnosis.uninformed(model, which)

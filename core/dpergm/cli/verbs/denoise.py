@@ -7,6 +7,8 @@ import click
 from dpergm.cli.output import json_option, show
 from dpergm.cli.results import seed_option
 
+_NOT_PRIVATE = "NOT PRIVATE: drawn from a seeded release or a true network. Do not publish this."
+
 
 @click.command("denoise")
 @click.argument("path", metavar="FIT")
@@ -29,14 +31,18 @@ def command(
 
     With FORMULA, prints its statistics with intervals. Without, prints tie probabilities as CSV.
     """
-    from dpergm import denoise, load_fit, write_network
+    from dpergm import denoise, load_fit
     from dpergm.api.tables import FrameResult, Table
+    from dpergm.files.networks.writing import write
 
     if networks is not None and networks.exists():
         raise click.UsageError(f"{networks} already exists. Name a new folder.")
     fit = load_fit(path)
     denoised = denoise(fit, draws, seed=seed, progress=True)
+    note = None if fit._observed.is_private else _NOT_PRIVATE
     if formula is None:
+        if note:
+            click.echo(note, err=True)
         chances = denoised.tie_probabilities()
         rows = [[str(a), str(b), f"{p:.6g}"] for (a, b), p in chances.items()]
         text = Table(["from", "to", "probability"], rows).csv().rstrip("\n")
@@ -49,5 +55,6 @@ def command(
     if networks is not None:
         networks.mkdir(parents=True)
         for number, network in enumerate(denoised.networks, 1):
-            write_network(network, networks / f"draw-{number}.graphml")
-    show(text, {"rows": data}, as_json)
+            target = networks / f"draw-{number}.graphml"
+            write(network, target, nodes=None, layout="ties", overwrite=False, note=note)
+    show(text, {"rows": data, "private": note is None}, as_json)
