@@ -1,12 +1,14 @@
 """Fits of large releases, each in a process of its own.
 
-    python tests/benchmarks/scale.py [1000 10000 100000 dense covariate]
+    python tests/benchmarks/scale.py [1000 10000 100000 dense covariate] [--seeds N]
 
 Networks of mean degree about 10 are drawn from known coefficients: groups of 50 nodes, with
 most ties within them. The noise adds about half as many false ties as there are true ones.
 "dense" is 2,000 nodes at ε = 2. "covariate" is 10,000 nodes with a continuous covariate too.
+One release is fitted with several seeds, since the work that a fit needs varies severalfold.
 """
 
+import argparse
 import math
 import resource
 import subprocess
@@ -17,8 +19,10 @@ import numpy as np
 
 import dpergm
 
+SEEDS = {"1000": 9, "10000": 5, "100000": 3, "dense": 1, "covariate": 3}
 
-def run(case):
+
+def run(case, n_seeds):
     n = {"dense": 2000, "covariate": 10_000}.get(case) or int(case)
     attributes = {"group": np.arange(n) // 50, "x": np.random.default_rng(0).normal(size=n)}
     empty = dpergm.Network.from_edges(range(n), attributes=attributes)
@@ -31,23 +35,40 @@ def run(case):
     mechanism = dpergm.mechanisms.randomized_response(**noise)
     release = dpergm.release(network, mechanism, public="all", seed=1)
 
-    began = time.perf_counter()
-    fit = dpergm.fit(release, formula, seed=1, tolerance=0.2)
-    seconds = time.perf_counter() - began
-    coef, stderr, mcse = (np.array([*v.values()]) for v in (fit.coef, fit.stderr, fit.mcse))
+    print(f"{case}: {network.n_edges:,} ties, {release.network.n_edges:,} released")
+    runs = []
+    for seed in range(1, n_seeds + 1):
+        wall, cpu = time.perf_counter(), time.process_time()
+        fit = dpergm.fit(release, formula, seed=seed, tolerance=0.2)
+        wall, cpu, steps = (
+            time.perf_counter() - wall,
+            time.process_time() - cpu,
+            fit._estimate.steps,
+        )
+        runs.append((wall, steps / network.n_edges, 1e6 * cpu / steps))
+        coef, stderr, mcse = (np.array([*v.values()]) for v in (fit.coef, fit.stderr, fit.mcse))
+        print(
+            f"  seed {seed}: {wall:.1f} s; errors {((coef - truth) / stderr).round(1)} SE; "
+            f"MC error {max(mcse / stderr):.2f} SE",
+            flush=True,
+        )
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"{case}: {network.n_edges:,} ties, {release.network.n_edges:,} released; "
-        f"{seconds:.1f} s, {fit._estimate.steps:.2g} steps, {megabytes:.0f} MB; "
-        f"errors {((coef - truth) / stderr).round(1)} SE; MC error {max(mcse / stderr):.2f} SE",
-        flush=True,
-    )
+    medians = "{:.1f} s, {:,.0f} steps per tie, {:.2f} µs of CPU per step"
+    print(f"  medians: {medians.format(*np.median(runs, axis=0))}; peak {megabytes:.0f} MB")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="*", default=list(SEEDS))
+    parser.add_argument("--seeds", type=int)
+    options = parser.parse_args()
+    for case in options.cases:
+        n_seeds = options.seeds or SEEDS.get(case, 1)
+        if len(options.cases) == 1:
+            run(case, n_seeds)
+        else:
+            subprocess.run([sys.executable, __file__, case, f"--seeds={n_seeds}"], check=True)
 
 
 if __name__ == "__main__":
-    cases = sys.argv[1:] or ["1000", "10000", "100000", "dense", "covariate"]
-    if len(cases) == 1:
-        run(cases[0])
-    else:
-        for one in cases:
-            subprocess.run([sys.executable, __file__, one], check=True)
+    main()

@@ -92,7 +92,8 @@ def find_start(problem: Problem, settings: Settings) -> Start:
 def _table(problem: Problem, ties: Ints, settings: Settings) -> Table:
     width = len(problem.model.statistic_names)
     seen = max(len(ties), len(problem.likelihood.dyads.keys))
-    most = max(min(8 * seen, 400_000, _MOST_ENTRIES // width), 12_000, 100 * width)
+    most = min(8 * seen, max(3 * seen, 400_000), _MOST_ENTRIES // width)
+    most = max(most, 12_000, 100 * width)
     rows: Rows = dyad_rows(problem.model, problem.likelihood, ties, most, settings.rng)
     return lambda: [rows]
 
