@@ -1,7 +1,7 @@
 """Draws each kind of move a batch ahead of its use.
 
-On a large network a step mostly waits for memory. A batch's waits overlap, and its dyads are in
-the cache when their turn comes. Only random numbers are kept, so the chain's law is the same.
+On a large network a step mostly waits for memory. Here a dyad is asked for a few turns before it
+is needed, so the waits overlap. Only random numbers are kept, so the chain's law is the same.
 """
 
 from typing import Any
@@ -13,73 +13,76 @@ from dpergm_plugins.samplers.births import draw_birth
 from dpergm_plugins.samplers.nearby import draw_nearby
 from dpergm_plugins.samplers.paths import path_ends
 
-_BATCH = 12
+_TIE, _PATH, _BIRTH = range(3)
+_BATCH = 32
+_LEAD = 2  # processors drop the hints if they come many at once
 _MARGIN = 48  # ties that may be added before a batch of their numbers is void
 _LARGE = 8000  # nodes and ties, from which a graph outgrows the nearest caches
 
 
 def next_birth(graph: Graph, target: Target, random: Stream, data: Data) -> tuple[int, int]:
     """A dyad, by `birth_chance` or `nearby_chance`. Equal nodes mean that none was drawn."""
-    births = data.births
-    if data.births_left == 0:
-        data.births_left = _BATCH
+    if data.left[_BIRTH] == 0:
         for k in range(_BATCH):
             if data.nearby and random.uniform() < data.nearby:
-                births[k, 0], births[k, 1] = draw_nearby(graph, random, data)
-                births[k, 2] = False
+                (i, j), data.from_classes[k] = draw_nearby(graph, random, data), False
             else:
-                births[k, 0], births[k, 1], births[k, 2] = draw_birth(target, random, data)
-        _prefetch(graph, target, births, data.large)
-    data.births_left -= 1
-    i, j = births[data.births_left, 0], births[data.births_left, 1]
-    return (0, 0) if births[data.births_left, 2] and target.is_listed(i, j) else (i, j)
+                i, j, data.from_classes[k] = draw_birth(target, random, data)
+            data.dyads[_BIRTH, k, 0], data.dyads[_BIRTH, k, 1] = i, j
+    k = _take(graph, target, data, _BIRTH)
+    i, j = data.dyads[_BIRTH, k, 0], data.dyads[_BIRTH, k, 1]
+    return (0, 0) if data.from_classes[k] and target.is_listed(i, j) else (i, j)
 
 
 def next_tie(
-    graph: Graph, target: Target, random: Stream, data: Data, closing: int
+    graph: Graph, target: Target, random: Stream, data: Data, closing: bool
 ) -> tuple[int, int]:
-    """A uniform tie, or if `closing` is 1, the ends of a two-path that begins with one."""
+    """A uniform tie, or if `closing`, the ends of a two-path that begins with one."""
     if not data.large:
         number, uniform = random.below(graph.n_ties), random.uniform()
     else:
-        if data.left[closing] == 0:
-            _draw_ties(graph, target, random, data, closing)
-        data.left[closing] -= 1
-        number = data.numbers[closing, data.left[closing]]
-        uniform = data.uniforms[closing, data.left[closing]]
+        kind = _PATH if closing else _TIE
+        if data.left[kind] == 0:
+            _draw_ties(graph, random, data, kind)
+        k = _take(graph, target, data, kind)
+        number, uniform = data.numbers[kind, k], data.uniforms[kind, k]
         # Ties have come and gone since. The number is uniform among them if the bound covers them.
-        if not number < graph.n_ties <= data.bounds[closing]:
+        if not number < graph.n_ties <= data.bounds[kind]:
             number = random.below(graph.n_ties)
     i, j = graph.tie(number)
     return path_ends(graph, i, j, uniform) if closing else (i, j)
 
 
-def _draw_ties(graph: Graph, target: Target, random: Stream, data: Data, closing: int) -> None:
-    ends = data.ends
-    data.left[closing], data.bounds[closing] = _BATCH, graph.n_ties + _MARGIN
+def _draw_ties(graph: Graph, random: Stream, data: Data, kind: int) -> None:
+    """Their dyads are only a forecast, for prefetching."""
+    dyads = data.dyads
+    data.bounds[kind] = graph.n_ties + _MARGIN
     for k in range(_BATCH):
-        number = data.numbers[closing, k] = random.below(data.bounds[closing])
-        data.uniforms[closing, k] = random.uniform()
-        ends[k, 0], ends[k, 1] = graph.tie(min(number, graph.n_ties - 1))
-    for k in range(_BATCH * closing):
-        ends[k, 0], ends[k, 1] = path_ends(graph, ends[k, 0], ends[k, 1], data.uniforms[1, k])
-    _prefetch(graph, target, ends, True)
+        number = data.numbers[kind, k] = random.below(data.bounds[kind])
+        data.uniforms[kind, k] = random.uniform()
+        dyads[kind, k, 0], dyads[kind, k, 1] = graph.tie(min(number, graph.n_ties - 1))
+    for k in range(_BATCH if kind == _PATH else 0):
+        i, j = path_ends(graph, dyads[kind, k, 0], dyads[kind, k, 1], data.uniforms[kind, k])
+        dyads[kind, k, 0], dyads[kind, k, 1] = i, j
 
 
-def _prefetch(graph: Graph, target: Target, dyads: Any, wanted: bool) -> None:
-    for k in range(_BATCH * wanted):
-        graph.prefetch(dyads[k, 0], dyads[k, 1])
-        target.prefetch(dyads[k, 0], dyads[k, 1])
+def _take(graph: Graph, target: Target, data: Data, kind: int) -> int:
+    """The place of the next move in its batch, which is used from the end."""
+    place = data.left[kind] = (data.left[kind] or _BATCH) - 1
+    if data.large and place >= _LEAD:
+        for k in range(place - _LEAD, _BATCH if place == _BATCH - 1 else place - _LEAD + 1):
+            graph.prefetch(data.dyads[kind, k, 0], data.dyads[kind, k, 1])
+            target.prefetch(data.dyads[kind, k, 0], data.dyads[kind, k, 1])
+    return place
 
 
 def batches(graph: Graph) -> dict[str, Any]:
     return {
         "large": graph.n_nodes + graph.n_ties >= _LARGE,
-        "births": np.zeros((_BATCH, 3), np.int64),
-        "births_left": 0,
-        "left": np.zeros(2, np.int64),
+        "left": np.zeros(3, np.int64),
+        "dyads": np.zeros((3, _BATCH, 2), np.int64),
+        "from_classes": np.zeros(_BATCH, np.int64),
         "bounds": np.zeros(2, np.int64),
         "numbers": np.zeros((2, _BATCH), np.int64),
         "uniforms": np.zeros((2, _BATCH)),
-        "ends": np.zeros((_BATCH, 2), np.int64),
     }

@@ -28,7 +28,7 @@ def _propose(graph: Graph, target: Target, random: Stream, data: Data) -> Move:
     if at >= data.until_deaths:
         i, j = next_birth(graph, target, random, data)
     elif graph.n_ties:
-        i, j = next_tie(graph, target, random, data, int(at < data.until_closing))
+        i, j = next_tie(graph, target, random, data, at < data.until_closing)
     else:
         return 0, 0, 0.0
     if i == j:
