@@ -37,7 +37,8 @@ class Search:
         seen = max(len(start.ties), len(problem.likelihood.dyads.keys))
         by_size = max(min(2e6 * len(start.ties), 2e9 + 2e4 * seen), 1e8)
         self.limit = settings.max_steps or int(by_size * self.strictness)
-        self.limit_is_set = settings.max_steps is not None
+        # With a prior there is an estimate to find, however flat the likelihood.
+        self.limit_is_set = settings.max_steps is not None or settings.prior is not None
         self.ensemble = Ensemble(problem, start, settings)
         self.warnings = list(start.warnings)
         self.coef, self.safe = start.coef, start.safe
