@@ -13,12 +13,14 @@ _LEAST_RADIUS = 0.5
 @attrs.frozen(eq=False)
 class Step:
     """`length` is in standard deviations of the statistics, and `slope` is the gradient along
-    the step where it began. `clarity` is the squared gradient over its Monte Carlo variance."""
+    the step where it began. `clarity` is the squared gradient over its Monte Carlo variance.
+    `steady` says that the last step's direction still led uphill."""
 
     shift: Floats
     length: float
     slope: float
     clarity: float
+    steady: bool
 
 
 @attrs.define
@@ -42,10 +44,11 @@ class Stepper:
     ) -> Step:
         """The share of information that the noise leaves is taken as no less than a sample of
         this effective size can tell from zero: an EM step at first, and Newton's later."""
+        steady = False
         if self.last and self.last.shift @ gradient < -0.7 * self.last.slope:
             self.shrink()
         elif self.last and self.last.shift @ gradient > 0.3 * self.last.slope:
-            self.radius = max(self.radius, 1.5 * self.last.length)
+            self.radius, steady = max(self.radius, 1.5 * self.last.length), True
         model, given = sample.tilt(sample.origin)
         whole = model.covariance + np.diag(prior)
         # The metric bounds the step in log-odds where a statistic hardly varies.
@@ -55,4 +58,5 @@ class Stepper:
         doubt = min(1.5 * np.sqrt(noise), 1.0) if noisy else 1e-3
         step = bounded_step(slopes, np.maximum(kept, doubt), self.radius)
         clarity = float(slopes @ slopes) / noise / (1 + noisy)
-        return Step(directions @ step, float(np.linalg.norm(step)), float(slopes @ step), clarity)
+        length = float(np.linalg.norm(step))
+        return Step(directions @ step, length, float(slopes @ step), clarity, steady)

@@ -152,7 +152,8 @@ class Search:
         free, size = self.model.free, min(side.effective_size for side in self.ensemble.sides)
         prior, metric = self.precision[free], self.geometry.metric(free)
         step = self.stepper.step(sample, gradient, prior, metric, size)
-        self.grow(3.0 if step.clarity < 8 else 1.0 if step.clarity < 50 else 0.3, moving=True)
+        unclear = step.clarity < 8 and not step.steady
+        self.grow(3.0 if unclear else 1.0 if step.clarity < 50 else 0.3, moving=True)
         self.move(self.model.complete(sample.origin + step.shift))
         self.stepper.last = step if len(step.shift) == self.model.free.sum() else None
 
