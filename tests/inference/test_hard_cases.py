@@ -93,7 +93,7 @@ def test_noise_can_empty_a_cell_beside_a_dependent_term():
     assert np.isfinite(values(fit.stderr)).tolist() == [True, True, False, True]
 
 
-@pytest.mark.parametrize("more", ["", " + triangle"])
+@pytest.mark.parametrize("more", ["", " + gwesp(0.25, fixed=TRUE)"])
 def test_a_level_with_one_node_does_not_stop_the_fit(more):
     network = random_network(13).with_attribute("team", [*"ab" * 6, "c"])
     with pytest.warns(DpergmWarning, match=r"No dyad counts toward 'nodematch.team.c'"):

@@ -10,6 +10,10 @@ from dpergm.inference.problem import Problem
 from dpergm.model.bound import BoundModel
 
 _PRIOR = 'prior="weak" gives a finite estimate with intervals'
+_LEVEL_OFF = (
+    "Try terms that level off (gwesp for triangle, gwdegree for kstar), a smaller decay, or "
+    "attributes that explain the clustering."
+)
 _VAGUE_STDERR = 10.0  # in log-odds
 
 
@@ -106,6 +110,13 @@ def degenerate(
     return ConvergenceError(
         f"The fit did not converge: {what_happened}. Simulated against observed: "
         f"{_listing(worst)}. The model is probably degenerate here, with its weight on networks "
-        "that are nearly empty or nearly full. Try terms that level off (gwesp for triangle, "
-        "gwdegree for kstar), a smaller decay, or attributes that explain the clustering."
+        f"that are nearly empty or nearly full. {_LEVEL_OFF}"
+    )
+
+
+def hidden_mode(clique_size: int) -> str:
+    return (
+        f"The fitted model is degenerate: {clique_size} nodes with every tie among them are "
+        "likelier under it than all networks like the data together. The chains never went "
+        f"there, so the estimate fits the data only locally and is not the MLE. {_LEVEL_OFF}"
     )

@@ -5,8 +5,10 @@ import numpy as np
 
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError, NoFiniteEstimateError
+from dpergm.inference import diagnosis
 from dpergm.inference.dyads import dyad_rows, merged
 from dpergm.inference.exact import fit_table
+from dpergm.inference.hidden_mode import outweighing_clique
 from dpergm.inference.mcmle import Search
 from dpergm.inference.pairs import MOST_KINDS, Pairs
 from dpergm.inference.problem import Estimate, Problem, Settings
@@ -25,7 +27,10 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
         pairs = Pairs(model, problem.likelihood.dyads)
         if pairs.n_kinds <= MOST_KINDS:
             return fit_table("exact", pairs.table(), problem, settings)
-    return Search(problem, find_start(problem, settings), settings).run()
+    result = Search(problem, find_start(problem, settings), settings).run()
+    if not model.is_independent and (size := outweighing_clique(model, result)):
+        return attrs.evolve(result, warnings=(*result.warnings, diagnosis.hidden_mode(size)))
+    return result
 
 
 def _refuse_the_hopeless(problem: Problem) -> None:
