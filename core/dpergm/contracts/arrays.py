@@ -10,12 +10,26 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 
+_TWO_LINES = 128  # bytes: processors fetch cache lines in pairs
+
 
 def read_only(values: Any, dtype: Any = np.int64) -> NDArray[Any]:
     """A private copy that cannot be written to."""
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+def isolated(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy that begins at a cache line, and shares none with anything else.
+
+    Two threads that write to one line, even to different arrays, both run at half their speed.
+    """
+    room = np.empty(array.nbytes + 3 * _TWO_LINES, np.uint8)
+    start = _TWO_LINES + -room.ctypes.data % _TWO_LINES
+    copy = room[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:

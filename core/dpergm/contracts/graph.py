@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.contracts.arrays import Ints
+from dpergm.contracts.arrays import Ints, isolated
 from dpergm.contracts.bits import bit, lowest_bit, popcount, prefetch, view, without_lowest_bit
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.stream import Stream
@@ -15,12 +15,6 @@ _ALWAYS_EXACT_BITS = 2048
 _BITS_PER_NEIGHBOR = 32
 _FEW_WORDS = 4
 _LINE = 8  # words in a cache line
-
-
-def _aligned(size: int) -> Ints:
-    """Zeros that begin at a cache line, so that a short row of bits lies within one."""
-    words = np.zeros(size + 8, np.int64)
-    return words[-words.ctypes.data % 64 // 8 :][:size]
 
 
 class Graph:
@@ -47,17 +41,17 @@ class Graph:
         degrees = np.bincount(np.concatenate([tails, heads + self._in]), minlength=n + self._in)
         self._room = (degrees + degrees // 2 + 4).astype(np.int32)
         self._start = (np.cumsum(self._room) - self._room).astype(np.int32)
-        self._degree = np.zeros_like(self._room)
+        self._degree = isolated(np.zeros_like(self._room))
         self._used = int(self._room.sum())
 
         wanted = _BITS_PER_NEIGHBOR * int(degrees.sum()) // max(len(degrees), 1)
         bits = n if n <= _ALWAYS_EXACT_BITS else min(n, max(wanted, 256))
         self._words = 1 << max((bits - 1).bit_length() - 6, 0)
         self._exact = 64 * self._words >= n
-        self._bits = _aligned(len(degrees) * self._words)
+        self._bits = isolated(np.zeros(len(degrees) * self._words, np.int64))
 
         self._neighbor = self._half = self._end = self._slot = np.zeros(0, np.int32)
-        self._found = np.zeros(n + 1, np.int32)
+        self._found = isolated(np.zeros(n + 1, np.int32))
         self._recent = 0
         self._grow(len(expected))
 

@@ -9,16 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.contracts.arrays import Floats
+from dpergm.contracts.arrays import Floats, isolated
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.graph import Graph
 from dpergm.contracts.statistic import Dependent, Derived, PerDyad, PerPair, Statistic
 from dpergm.native import Calls, Fields
-
-
-def padded(size: int) -> Floats:
-    """Zeros that share no cache line with another thread's."""
-    return np.zeros(size + 32)[16:-16]
 
 
 def node_values(statistic: PerDyad | PerPair, n_nodes: int) -> Any:
@@ -46,7 +41,7 @@ class Hooks:
 
     def __init__(self, statistics: Sequence[Statistic], n_nodes: int) -> None:
         self.size = sum(len(statistic.names) for statistic in statistics)
-        self.out, self.weights, self.values = (padded(self.size) for _ in range(3))
+        self.out, self.weights, self.values = (isolated(np.zeros(self.size)) for _ in range(3))
         self.values[:] = empty_values(statistics)
         self._out, self._values = self.out, self.values
         hooks: list[_Hook] = []
@@ -132,7 +127,7 @@ def _hook(statistic: Statistic, out: Floats, weights: Floats, n_nodes: int) -> _
     if isinstance(statistic, Derived):
         derived = _DerivedHook(statistic, out, weights)
         derived.parts = Hooks(statistic.parts, n_nodes)
-        derived.trial = padded(derived.parts.size)
+        derived.trial = isolated(np.zeros(derived.parts.size))
         return derived
     return _Hook(statistic, out, weights)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dpergm.contracts.arrays import isolated
 from dpergm.contracts.errors import PluginError
 from dpergm.native.fingerprint import fingerprint, undecorated
 
@@ -35,7 +36,7 @@ class Fields:
             if array.ndim == 0:
                 setattr(self, name, array.item())
             elif array.flags.writeable or not array.flags.c_contiguous:
-                setattr(self, name, array.copy())
+                setattr(self, name, isolated(array))
             else:
                 setattr(self, name, array)
 

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from dpergm import native
-from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.arrays import Floats, Ints, isolated
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.registry import default_registry
 from dpergm.contracts.sampler import Proposal, SamplerDeclaration
 from dpergm.contracts.statistic import PerDyad
 from dpergm.contracts.stream import Stream
 from dpergm.model.evaluate import Toggler
-from dpergm.model.hooks import padded
 from dpergm.sampling.folding import Folding
 from dpergm.sampling.steps import Steps
 
@@ -75,8 +74,7 @@ class Chain:
         folding, nodes = self.folding, self.folding.model.nodes
         self.state = Toggler(folding.live, nodes, ties)
         counts = np.bincount(folding.cell(*nodes.ends(ties)), minlength=len(folding.table))
-        self._folded = padded(len(folding.columns))
-        self._folded[:] = folding.empty + counts @ folding.table
+        self._folded = isolated(folding.empty + counts @ folding.table)
 
     def aim(self, weights: Floats) -> None:
         """Set the distribution to draw from. The likelihood's statistics weigh 1 unless given."""
