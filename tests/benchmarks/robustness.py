@@ -3,8 +3,9 @@
     python tests/benchmarks/robustness.py [--releases 100]
 
 A diagnosis that no finite estimate exists is checked by fits that cannot run off: as a prior is
-widened, the coefficients that were named must keep moving outward. That is slow, so it is done
-for every fourth release.
+widened, the coefficients that were named must keep moving outward. One that the likelihood is too
+flat is checked by a fit with about ten times the work, which must not converge either. Both checks
+are slow, so they are made for every fourth release.
 """
 
 import argparse
@@ -23,7 +24,7 @@ import dpergm
 from support import reference, shared_network
 
 
-def confirmed(release, formula, names, seed):
+def runs_off(release, formula, names, seed):
     try:
         narrow, wide = (
             dpergm.fit(release, formula, seed=seed, workers=1, prior=sd, tolerance=0.1).coef
@@ -32,6 +33,13 @@ def confirmed(release, formula, names, seed):
     except dpergm.DpergmError:
         return False
     return max(abs(wide[name]) - abs(narrow[name]) for name in names) > 0.5
+
+
+def stays_flat(release, formula, seed):
+    try:
+        return not dpergm.fit(release, formula, seed=seed, workers=1, max_steps=2e8).converged
+    except (dpergm.ConvergenceError, dpergm.NoFiniteEstimateError):
+        return True
 
 
 def outcome(name, flip, seed):
@@ -53,10 +61,10 @@ def outcome(name, flip, seed):
         except dpergm.ConvergenceError as error:
             kind = "work limit: " + ("too flat" if "no information" in str(error) else "other")
     seconds = time.process_time() - began
-    if infinite and seed % 4 == 0:
-        kind += (
-            " (confirmed)" if confirmed(release, formula, infinite, seed) else " (NOT CONFIRMED)"
-        )
+    if (infinite or "too flat" in kind) and seed % 4 == 0:
+        given = release, formula
+        right = runs_off(*given, infinite, seed) if infinite else stays_flat(*given, seed)
+        kind += " (confirmed)" if right else " (NOT CONFIRMED)"
     if kind != "converged":
         print(
             f"  {name} {flip} seed {seed}: {kind} {list(infinite)}, {seconds:.1f} s",
