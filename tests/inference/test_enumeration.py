@@ -1,5 +1,7 @@
 """Estimates and standard errors against sums over every graph."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -192,3 +194,17 @@ def test_a_large_weak_release_is_fitted_by_secants(monkeypatch):
     sampled = dpergm.fit(release, "edges", method="mcmle", seed=1, tolerance=0.15)
     assert used
     assert_monte_carlo(sampled, values(exact.coef), values(exact.stderr), 0.15)
+
+
+@pytest.mark.parametrize("limit", [12_000_000, 20_000_000])
+def test_secants_keep_to_the_work_limit(limit, monkeypatch):
+    ensembles = []
+    monkeypatch.setattr(mcmle, "secant_step", lambda *a: ensembles.append(a[0]) or secant_step(*a))
+    mechanism = dpergm.mechanisms.randomized_response(flip=0.17)
+    release = dpergm.release(random_network(300, density=0.02), mechanism, public=[], seed=1)
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((dpergm.ConvergenceError, dpergm.DpergmWarning), match="not converge"),
+    ):
+        dpergm.fit(release, "edges", method="mcmle", seed=1, tolerance=0.01, max_steps=limit)
+    assert 0.5 * limit < ensembles[0].steps < 1.1 * limit

@@ -168,7 +168,8 @@ class Search:
         size = min(side.effective_size for side in self.ensemble.sides)
         prior, metric = self.precision[free], self.geometry.metric(free)
         began = self.ensemble.steps - self.ensemble.steps_in_draws
-        found = self.secant = secant_step(self.ensemble, sample, prior, metric, self.secant)
+        found = secant_step(self.ensemble, sample, prior, metric, self.secant, self.limit)
+        self.secant = found
         at, error = sample.origin + found.step, max(found.of_coef.max(), found.of_stderr.max())
         affordable = (self.limit - self.ensemble.steps) / (self.ensemble.steps - began)
         self.final |= affordable < 1
@@ -179,7 +180,7 @@ class Search:
             return self.out_of_work(sample)
         self.done = min(tolerance / error, 1) ** 2
         growth = float(np.clip(1.3 * (found.at_rest / tolerance) ** 2, 1, 4))
-        if affordable < 2 * growth:  # the last round that can be afforded takes all that is left
+        if affordable < 1.5 * growth:  # the last round that can be afforded takes what is left
             growth = affordable
         self.wanted = np.full(2, size * growth)
         self.move(self.model.complete(at))

@@ -62,8 +62,10 @@ def secant_step(
     prior: Floats,
     metric: Floats,
     last: Secant | None,
+    last_step: int,
 ) -> Secant:
-    """`sample` holds the ensemble's draws. This moves the chains, and draws some more."""
+    """`sample` holds the ensemble's draws. This moves the chains, and draws some more: up to
+    `last_step`, if that leaves each probe the few draws that it needs."""
     model, centre = sample.model, sample.origin
     size = min(side.effective_size for side in ensemble.sides)
     kept, frame = _frame(sample, prior, last.information if last else None)
@@ -75,12 +77,14 @@ def secant_step(
     # What is known of each entry, as an inverse variance; the probes add to it.
     weight = size / 2 / (1 + np.eye(len(kept)))
     total = information * weight
-    for k in weak:
+    for done, k in enumerate(weak):
+        per_effective_draw = 2 * (len(weak) - done) * sum(side.time for side in ensemble.sides)
+        probe_size = min(size / 6, (last_step - ensemble.steps) / per_effective_draw)
         one_stderr = max(kept[k], 1e-9) ** -0.5 if last else np.inf
         reach = min(one_stderr, _LONGEST_PROBE / lengths[k])
         (ahead, ahead_noise), (behind, behind_noise) = (
             _score(
-                _draw_at(ensemble, model, centre + sign * reach * frame[:, k], size / 6),
+                _draw_at(ensemble, model, centre + sign * reach * frame[:, k], probe_size),
                 prior,
                 frame,
             )
