@@ -8,9 +8,11 @@ A fit without a finite estimate counts as a miss, and is listed.
 """
 
 import argparse
+import functools
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import attrs
 import numpy as np
@@ -74,7 +76,7 @@ CASES = {
         {"edges": -4.0, "nodematch.group": 1.0, "gwesp.fixed.0.25": 0.6},
         draw_chain,
         flip=0.01,
-        networks=500,
+        networks=1500,
     ),
 }
 
@@ -97,13 +99,13 @@ def replicate(case, seed):
     return network.n_edges, fits
 
 
-def measure(case, count, seed, report=lambda description, done: None):
+def measure(case, count, seed, report=lambda description, done: None, mapped=map):
     """By kind of fit, [network, coefficient, (estimate, stderr, low, high)], with NaN for none."""
     found = {kind: np.full((count, len(case.coef), 4), np.nan) for kind in FITS}
     ties, lacking = [], []
-    for k in range(count):
+    replicates = mapped(functools.partial(replicate, case), [[seed, k] for k in range(count)])
+    for k, (n_ties, fits) in enumerate(replicates):
         report(f"Network {k + 1} of {count}", k / count)
-        n_ties, fits = replicate(case, [seed, k])
         ties.append(n_ties)
         for kind, fit in fits.items():
             if isinstance(fit, str):
@@ -139,22 +141,22 @@ def table(found, coef):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", metavar="exact|gwesp")
-    parser.add_argument("--networks", type=int, help="By default 1000 exact and 500 gwesp.")
+    parser.add_argument("--networks", type=int, help="By default 1000 exact and 1500 gwesp.")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     if not set(options.cases) <= set(CASES):
         parser.error(f"the cases are {' and '.join(CASES)}")
     warnings.simplefilter("default", dpergm.DpergmWarning)
     for name in options.cases or CASES:
-        case, wall, cpu = CASES[name], time.monotonic(), time.process_time()
+        case, began = CASES[name], time.monotonic()
         count = options.networks or case.networks
-        with reporting(True) as report:
-            found, ties, lacking = measure(case, count, options.seed, report)
+        with ProcessPoolExecutor() as pool, reporting(True) as report:
+            found, ties, lacking = measure(case, count, options.seed, report, pool.map)
         print(f"{name}: {case.formula}")
         print(f"{count} networks of {N_NODES} nodes and {ties:.0f} ties, flip {case.flip}")
         print(table(found, case.coef))
         print(f"Fits without a finite estimate: {len(lacking)}", *lacking, sep="\n  ")
-        print(f"{time.process_time() - cpu:.0f} s of CPU, {time.monotonic() - wall:.0f} s in all\n")
+        print(f"{time.monotonic() - began:.0f} s\n")
 
 
 if __name__ == "__main__":
