@@ -19,7 +19,7 @@ import numpy as np
 
 import dpergm
 
-SEEDS = {"1000": 9, "10000": 5, "100000": 3, "dense": 1, "covariate": 3}
+SEEDS = {"1000": 9, "10000": 5, "100000": 2, "dense": 1, "covariate": 3}
 
 
 def run(case, n_seeds):
