@@ -10,7 +10,7 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 
-_TWO_LINES = 128  # bytes: processors fetch cache lines in pairs
+PADDING = 128  # bytes that keep two threads' data apart: processors fetch cache lines in pairs
 
 
 def read_only(values: Any, dtype: Any = np.int64) -> NDArray[Any]:
@@ -25,8 +25,8 @@ def isolated(array: NDArray[Any]) -> NDArray[Any]:
 
     Two threads that write to one line, even to different arrays, both run at half their speed.
     """
-    room = np.empty(array.nbytes + 3 * _TWO_LINES, np.uint8)
-    start = _TWO_LINES + -room.ctypes.data % _TWO_LINES
+    room = np.empty(array.nbytes + 3 * PADDING, np.uint8)
+    start = PADDING + -room.ctypes.data % PADDING
     copy = room[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
     copy[...] = array
     return copy

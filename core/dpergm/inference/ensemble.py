@@ -151,6 +151,6 @@ class Ensemble:
         return bool((far.any(axis=1) & ((sizes < 0.5) | (sizes > 1.7))).any())
 
     def refuse_overflow(self, draws: list[Floats]) -> None:
-        for part, curve in self.model.curves():
-            if curve.overflow and any(one[..., part.columns.stop - 1].any() for one in draws):
-                raise DpergmError(curve.overflow)
+        for one in draws:
+            if complaint := self.model.overflow(one):
+                raise DpergmError(complaint)

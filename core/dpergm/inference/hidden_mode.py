@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.arrays import Floats, Ints, distinct
 from dpergm.contracts.nodes import NodeList
 from dpergm.inference.problem import Estimate
 from dpergm.model.bound import BoundModel
@@ -31,7 +31,7 @@ def outweighing_clique(model: BoundModel, estimate: Estimate) -> int | None:
     for size in sorted({min(size, len(nodes)) for size in _SIZES}):
         began, ties = time.thread_time(), _clique(nodes, order[:size])
         values = Toggler(model.statistics, nodes, ties).values
-        if any(curve.overflow and values[part.columns.stop - 1] for part, curve in model.curves()):
+        if model.overflow(values):
             break
         if _weigh(weights, values - mean) > entropy + _MARGIN:
             return size
@@ -60,4 +60,4 @@ def _best_connected(nodes: NodeList, ties: Ints) -> Ints:
 def _clique(nodes: NodeList, members: Ints) -> Ints:
     tails, heads = np.repeat(members, len(members)), np.tile(members, len(members))
     real = nodes.is_dyad(tails, heads)
-    return np.unique(nodes.keys(tails[real], heads[real]))
+    return distinct(nodes.keys(tails[real], heads[real]))

@@ -60,6 +60,13 @@ class BoundModel:
     def curves(self) -> Iterator[tuple[Part, Curve]]:
         return ((part, part.statistic.curve) for part in self.parts if part.statistic.curve)
 
+    def overflow(self, values: Floats) -> str | None:
+        """A curved term's complaint, if these statistics, or any row of them, pass its cutoff."""
+        for part, curve in self.curves():
+            if curve.overflow and values[..., part.columns.stop - 1].any():
+                return curve.overflow
+        return None
+
     @property
     def is_shape(self) -> Bools:
         """The coefficients, such as a decay, in which the weights are not linear."""

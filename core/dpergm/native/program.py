@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dpergm.contracts.arrays import PADDING
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.graph import Graph
 from dpergm.native.layout import Layout, layout_of
@@ -14,7 +15,6 @@ from dpergm.native.plain import VARIABLE, CheckedGraph, is_plain
 
 # numba's convention: a status, from (result, exception, the function's own arguments).
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 2)
-_PADDING = 128  # bytes on each side, which keep two chains' numbers off one cache line
 _FORMATS = {"bool": "q", "int": "q", "float": "d"}
 _addresses: dict[tuple[Layout, Layout], int] = {}
 _loading = threading.Lock()
@@ -77,11 +77,11 @@ class _Memory:
                 self.blocks.append(pairs)
                 slots += [_address(pairs), len(pairs)]
             formats += _FORMATS.get(field.kind, "q") * field.slots
-        block = ctypes.create_string_buffer(8 * len(slots) + 2 * _PADDING)
-        struct.pack_into(formats, block, _PADDING, *slots)
+        block = ctypes.create_string_buffer(8 * len(slots) + 2 * PADDING)
+        struct.pack_into(formats, block, PADDING, *slots)
         self.blocks.append(block)
-        self.numbers += [(record, name, kind, block, _PADDING + 8 * k) for name, kind, k in numbers]
-        return ctypes.addressof(block) + _PADDING
+        self.numbers += [(record, name, kind, block, PADDING + 8 * k) for name, kind, k in numbers]
+        return ctypes.addressof(block) + PADDING
 
     def read_back(self) -> None:
         for record, name, kind, block, offset in self.numbers:
