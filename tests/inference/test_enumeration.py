@@ -8,8 +8,9 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 import dpergm
-from dpergm.inference import mcmle, pairs
-from dpergm.inference.secant import secant_step
+from dpergm.inference.exact import pairs
+from dpergm.inference.montecarlo import mcmle
+from dpergm.inference.montecarlo.secant import secant_step
 from every_graph import case, every_graph, gwesp, loglik, released, values
 from support import KINDS, random_network
 

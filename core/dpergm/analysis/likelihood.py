@@ -11,10 +11,10 @@ from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.statistic import PerDyad, PerPair
 from dpergm.contracts.term import Model
-from dpergm.inference.pairs import MOST_KINDS, Pairs
+from dpergm.inference.exact.pairs import MOST_KINDS, Pairs
+from dpergm.inference.exact.rows import evaluate, normalize
+from dpergm.inference.montecarlo.start import find_start
 from dpergm.inference.problem import Problem, Settings
-from dpergm.inference.rows import evaluate, normalize
-from dpergm.inference.start import find_start
 from dpergm.model.bound import BoundModel, assemble
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain

@@ -18,7 +18,7 @@ import click
 from dpergm.contracts.errors import DpergmError
 
 if TYPE_CHECKING:
-    from dpergm.api.release import Release
+    from dpergm.api.curator.release import Release
     from dpergm.contracts.network import Network
     from dpergm.contracts.nodes import NodeList
 
@@ -97,7 +97,7 @@ def node_options(command: Command) -> Command:
 
 
 def load_network(path: Any, reading: dict[str, Any]) -> "Network":
-    from dpergm.api.network_files import read_network
+    from dpergm.api.networks.network_files import read_network
 
     return read_network(path, **reading)
 
@@ -108,7 +108,7 @@ def load_network_or_release(
     """The network in a file; and the release that holds it, if the file is one."""
     if not is_release(path):
         return load_network(path, reading), None
-    from dpergm.api.release import load_release
+    from dpergm.api.curator.release import load_release
 
     if reading:
         raise DpergmError(
@@ -128,7 +128,7 @@ def is_release(path: str) -> bool:
 
 def load_nodes(reading: dict[str, Any]) -> "NodeList":
     """The node list that `--nodes` names. No tie is read."""
-    from dpergm.api.network_files import read_node_list
+    from dpergm.api.networks.network_files import read_node_list
 
     if "nodes" not in reading:
         raise DpergmError("The node list is missing. Give it with --nodes FILE.")

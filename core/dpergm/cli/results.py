@@ -9,7 +9,7 @@ from dpergm.cli.output import show
 from dpergm.contracts.errors import DpergmError
 
 if TYPE_CHECKING:
-    from dpergm.api.fit import Fit
+    from dpergm.api.analyst.fit import Fit
 
 seed_option = click.option("--seed", type=int, help="Makes the result repeatable.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing file.")

@@ -6,13 +6,13 @@ import numpy as np
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError, NoFiniteEstimateError
 from dpergm.inference import diagnosis
-from dpergm.inference.dyads import dyad_rows, merged
-from dpergm.inference.exact import fit_table
+from dpergm.inference.exact.dyads import dyad_rows, merged
+from dpergm.inference.exact.maximum import fit_table
+from dpergm.inference.exact.pairs import MOST_KINDS, Pairs
 from dpergm.inference.hidden_mode import outweighing_clique
-from dpergm.inference.mcmle import Search
-from dpergm.inference.pairs import MOST_KINDS, Pairs
+from dpergm.inference.montecarlo.mcmle import Search
+from dpergm.inference.montecarlo.start import find_start
 from dpergm.inference.problem import Estimate, Problem, Settings
-from dpergm.inference.start import find_start
 
 _MOST_PSEUDO_ENTRIES = 40_000_000
 

@@ -8,8 +8,8 @@ import numpy as np
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
+from dpergm.inference.exact.rows import Rows, Table
 from dpergm.inference.newton import whitener
-from dpergm.inference.rows import Rows, Table
 from dpergm.model.bound import BoundModel
 from dpergm.model.classes import cells, refine
 from dpergm.model.evaluate import Toggler

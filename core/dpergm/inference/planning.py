@@ -10,8 +10,8 @@ from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.term import Model
-from dpergm.inference.pairs import MOST_KINDS, Pairs
-from dpergm.inference.rows import evaluate
+from dpergm.inference.exact.pairs import MOST_KINDS, Pairs
+from dpergm.inference.exact.rows import evaluate
 from dpergm.model.bound import bind
 from dpergm.sampling.chain import Chain, find_sampler
 from dpergm.sampling.folding import fold

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from dpergm.api.release import Release, release
+from dpergm.api.curator.release import Release, release
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import Mechanism
 from dpergm.contracts.network import Network

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dpergm.api.fit import Fit
+from dpergm.api.analyst.fit import Fit
 from dpergm.studies.design import Design, Task
 from dpergm.studies.replicate import FITS, STATUSES, Replicate, Trial, estimated
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 
-from dpergm.api.fit import Fit
-from dpergm.api.fitting import fit
-from dpergm.api.likelihoods import kl_divergence
+from dpergm.api.analyst.fit import Fit
+from dpergm.api.analyst.fitting import fit
+from dpergm.api.analyst.likelihoods import kl_divergence
 from dpergm.contracts.errors import (
     ConvergenceError,
     DpergmError,

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dpergm.api import arguments
-from dpergm.api.fit import Fit
+from dpergm.api.analyst.fit import Fit
 from dpergm.api.tables import Table, Text
 from dpergm.contracts.errors import DpergmError
 from dpergm.files.atomic import PathLike, atomic_write, check_writable

@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from dpergm.api import arguments
-from dpergm.api.convert import as_network
-from dpergm.api.fit import Fit
-from dpergm.api.fitting import fit
+from dpergm.api.analyst.fit import Fit
+from dpergm.api.analyst.fitting import fit
+from dpergm.api.curator.release import Release
+from dpergm.api.networks.convert import as_network
 from dpergm.api.progress import reporting
-from dpergm.api.release import Release
 from dpergm.contracts.errors import (
     ConvergenceError,
     DpergmError,

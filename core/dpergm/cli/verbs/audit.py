@@ -25,7 +25,7 @@ def command(choice: dict[str, Any], reading: dict[str, Any], as_json: bool, **op
     """
     import attrs
 
-    from dpergm.api.audit import audit, default_nodes
+    from dpergm.api.curator.audit import audit, default_nodes
 
     made_up = reading.keys() <= {"directed"}
     nodes = default_nodes(reading.get("directed", False)) if made_up else load_nodes(reading)

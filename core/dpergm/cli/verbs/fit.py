@@ -19,7 +19,7 @@ def _prior(_context: object, _option: object, text: str | None) -> str | float |
 
 
 def _data(sources: tuple[str, ...], reading: dict[str, Any], choice: Any, naive: bool) -> Any:
-    from dpergm.api.release import Release, load_release
+    from dpergm.api.curator.release import Release, load_release
 
     releases = all(map(is_release, sources))
     if len(sources) > 1 and (naive or not releases):
@@ -73,7 +73,7 @@ def command(
     \b
     dpergm fit release.zip 'edges + nodematch("office") + gwesp(0.5, fixed=TRUE)'
     """
-    from dpergm.api.fitting import fit
+    from dpergm.api.analyst.fitting import fit
     from dpergm.files.atomic import check_writable
 
     if save is not None:

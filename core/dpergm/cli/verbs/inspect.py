@@ -13,8 +13,8 @@ from dpergm.cli.output import json_option, show
 @json_option
 def command(path: str, max_bytes: float | None, as_json: bool) -> None:
     """Verify a release file and say what it protects, or show a ledger."""
-    from dpergm.api.ledger import Ledger
-    from dpergm.api.release import facts, load_release
+    from dpergm.api.curator.ledger import Ledger
+    from dpergm.api.curator.release import facts, load_release
     from dpergm.files.container import MAX_BYTES
 
     with Path(path).open("rb") as file:

@@ -39,7 +39,7 @@ def command(
     """
     import attrs
 
-    from dpergm.api.plan import plan, public_nodes
+    from dpergm.api.curator.plan import plan, public_nodes
 
     if n_nodes is None and "nodes" in reading:
         nodes = load_nodes(reading)

@@ -69,8 +69,8 @@ def command(
     \b
     dpergm release ties.csv --nodes nodes.csv --epsilon 4 --public office -o out.zip
     """
-    from dpergm.api.ledger import Ledger
-    from dpergm.api.release import facts, release
+    from dpergm.api.curator.ledger import Ledger
+    from dpergm.api.curator.release import facts, release
     from dpergm.files.atomic import check_writable
     from dpergm.files.stored_release import mechanism_entry
     from dpergm.privacy.rounding import shown

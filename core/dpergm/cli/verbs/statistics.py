@@ -19,7 +19,7 @@ _SEEDED = "NOT PRIVATE: the noise in this release came from a seed, or its ε is
 @json_option
 def command(source: str, formula: str, reading: dict[str, Any], as_json: bool) -> None:
     """Print the statistics of FORMULA for a network file, or for a release's noisy network."""
-    from dpergm.api.simulate import statistics
+    from dpergm.api.analyst.simulate import statistics
 
     network, release = load_network_or_release(source, reading)
     values = statistics(network, formula)

@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from dpergm.analysis.likelihood import loglik
-from dpergm.api import arguments, stored_fit
-from dpergm.api.observed import Observed
-from dpergm.api.simulate import simulate
+from dpergm.api import arguments
+from dpergm.api.analyst import stored_fit
+from dpergm.api.analyst.observed import Observed
+from dpergm.api.analyst.simulate import simulate
 from dpergm.api.tables import Table, Text, number
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import DpergmError

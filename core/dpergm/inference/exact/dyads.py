@@ -9,7 +9,7 @@ from dpergm.contracts.graph import IN, OUT, Graph
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import Dependent, PerDyad
-from dpergm.inference.rows import Rows
+from dpergm.inference.exact.rows import Rows
 from dpergm.model.bound import BoundModel
 from dpergm.model.evaluate import Toggler
 from dpergm.model.hooks import node_values

@@ -6,15 +6,16 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError
-from dpergm.inference import diagnosis, verdicts
-from dpergm.inference.ensemble import Ensemble
-from dpergm.inference.exact import inverse
-from dpergm.inference.far import Stepper
-from dpergm.inference.importance import Reweighting
+from dpergm.inference import diagnosis
+from dpergm.inference.exact.maximum import inverse
+from dpergm.inference.montecarlo import verdicts
+from dpergm.inference.montecarlo.ensemble import Ensemble
+from dpergm.inference.montecarlo.far import Stepper
+from dpergm.inference.montecarlo.importance import Reweighting
+from dpergm.inference.montecarlo.secant import Secant, repays, secant_step
+from dpergm.inference.montecarlo.start import Start
 from dpergm.inference.newton import Point, flat_directions, maximize
 from dpergm.inference.problem import Estimate, Problem, Settings, prior_precision
-from dpergm.inference.secant import Secant, repays, secant_step
-from dpergm.inference.start import Start
 from dpergm.sampling.chain import TooManyTiesError
 
 _MOST_ROUNDS = 200

@@ -7,7 +7,7 @@ import numpy as np
 from dpergm.contracts.arrays import Floats, Ints, cross, distinct, locate
 from dpergm.contracts.likelihood import DyadEvidence
 from dpergm.contracts.statistic import PerPair
-from dpergm.inference.rows import Rows, Table
+from dpergm.inference.exact.rows import Rows, Table
 from dpergm.model.bound import BoundModel
 from dpergm.model.classes import cells, refine
 from dpergm.model.evaluate import Toggler

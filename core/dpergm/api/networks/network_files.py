@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.api.convert import as_network, as_node_list
+from dpergm.api.networks.convert import as_network, as_node_list
 from dpergm.contracts.attribute import DyadValues
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network

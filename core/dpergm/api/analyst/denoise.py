@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.analysis import posterior
+from dpergm.analysis import denoising
 from dpergm.api import arguments
-from dpergm.api.fit import Fit, as_fit
-from dpergm.api.simulate import statistics
+from dpergm.api.analyst.fit import Fit, as_fit
+from dpergm.api.analyst.simulate import statistics
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network, Pair, pair_keys
 from dpergm.contracts.term import Model, Term
@@ -17,7 +17,7 @@ from dpergm.contracts.term import Model, Term
 class Denoised:
     """Draws of the true network given the data and the fitted model."""
 
-    def __init__(self, fit: Fit, draws: list[posterior.Draw]) -> None:
+    def __init__(self, fit: Fit, draws: list[denoising.Draw]) -> None:
         self._fit, self._draws, self._nodes = fit, draws, fit._bound.nodes
 
     @property
@@ -34,7 +34,7 @@ class Denoised:
         else:
             pairs = [tuple(pair) for pair in dyads]  # type: ignore[misc]
             keys = pair_keys(self._nodes, pairs)
-        chances = posterior.tie_probabilities(problem, self._draws, keys)
+        chances = denoising.tie_probabilities(problem, self._draws, keys)
         return dict(zip(pairs, chances.tolist(), strict=True))
 
     def statistics(
@@ -68,7 +68,7 @@ def denoise(fit: Fit, n: int = 200, *, seed: Any = None, progress: bool | None =
             "Fit the release itself, not release.network."
         )
     with arguments.sampling(seed, progress) as settings:
-        draws = posterior.draw_networks(
+        draws = denoising.draw_networks(
             fit._problem(), fit._estimate, arguments.whole(n, "n"), settings
         )
     return Denoised(fit, draws)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dpergm.api.fit import Fit, as_fit
+from dpergm.api.analyst.fit import Fit, as_fit
 from dpergm.api.tables import FrameResult
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError

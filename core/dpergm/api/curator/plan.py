@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from dpergm.api.arguments import between, generator, whole
-from dpergm.api.convert import as_network
+from dpergm.api.networks.convert import as_network
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.mechanism import Mechanism

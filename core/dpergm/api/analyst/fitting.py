@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from dpergm.api import arguments
-from dpergm.api.fit import Fit
-from dpergm.api.observed import Observed
+from dpergm.api.analyst.fit import Fit
+from dpergm.api.analyst.observed import Observed
 from dpergm.contracts.errors import DpergmWarning
 from dpergm.contracts.term import Model, Term
 from dpergm.inference.estimate import estimate

@@ -10,11 +10,11 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.inference import diagnosis
-from dpergm.inference.dyads import dyad_rows
-from dpergm.inference.exact import climb
+from dpergm.inference.exact.dyads import dyad_rows
+from dpergm.inference.exact.maximum import climb
+from dpergm.inference.exact.rows import Rows, Table
 from dpergm.inference.geometry import Geometry, identified
 from dpergm.inference.problem import Problem, Settings
-from dpergm.inference.rows import Rows, Table
 from dpergm.model.bound import BoundModel
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain, TooManyTiesError

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from dpergm.api.arguments import between, whole
-from dpergm.api.plan import public_nodes
+from dpergm.api.curator.plan import public_nodes
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import Mechanism, Payload
 from dpergm.contracts.network import Network

@@ -5,7 +5,7 @@ import numpy as np
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.inference import diagnosis
 from dpergm.inference.geometry import Geometry
-from dpergm.inference.importance import Reweighting
+from dpergm.inference.montecarlo.importance import Reweighting
 from dpergm.inference.newton import Point, spectrum, whitener
 from dpergm.inference.problem import Problem
 from dpergm.model.bound import BoundModel

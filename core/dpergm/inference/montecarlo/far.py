@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
-from dpergm.inference.importance import Reweighting
+from dpergm.inference.montecarlo.importance import Reweighting
 from dpergm.inference.newton import bounded_step, spectrum, whitener
 
 _LEAST_RADIUS = 0.5

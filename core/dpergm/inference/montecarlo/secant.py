@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
-from dpergm.inference.ensemble import Ensemble
-from dpergm.inference.importance import Reweighting
+from dpergm.inference.montecarlo.ensemble import Ensemble
+from dpergm.inference.montecarlo.importance import Reweighting
 from dpergm.inference.newton import spectrum, whitener
 from dpergm.model.bound import BoundModel
 

@@ -8,10 +8,10 @@ import numpy as np
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import ConvergenceError, DpergmError
 from dpergm.inference import diagnosis
+from dpergm.inference.exact.rows import Rows, Table, evaluate
 from dpergm.inference.geometry import Geometry, identified
 from dpergm.inference.newton import Point, flat_directions, maximize, spectrum
 from dpergm.inference.problem import Estimate, Problem, Settings, prior_precision
-from dpergm.inference.rows import Rows, Table, evaluate
 from dpergm.model.bound import BoundModel
 
 _SAME = 1e-6  # log-likelihoods this close are equal

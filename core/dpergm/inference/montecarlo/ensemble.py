@@ -4,8 +4,8 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import DpergmError
+from dpergm.inference.montecarlo.start import Start, most_ties
 from dpergm.inference.problem import Problem, Settings
-from dpergm.inference.start import Start, most_ties
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain
 from dpergm.sampling.folding import Folding, fold

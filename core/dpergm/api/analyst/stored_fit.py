@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.api.observed import Observed
-from dpergm.api.release import pack_release, unpack_release
+from dpergm.api.analyst.observed import Observed
+from dpergm.api.curator.release import pack_release, unpack_release
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError
 from dpergm.files.atomic import PathLike

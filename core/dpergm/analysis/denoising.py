@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints
+from dpergm.inference.exact.rows import Rows, normalize
 from dpergm.inference.problem import Estimate, Problem, Settings
-from dpergm.inference.rows import Rows, normalize
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain
 from dpergm.sampling.folding import fold

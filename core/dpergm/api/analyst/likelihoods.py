@@ -7,7 +7,7 @@ import numpy as np
 
 from dpergm.analysis.likelihood import divergence, loglik_gain
 from dpergm.api import arguments
-from dpergm.api.fit import Fit, as_fit
+from dpergm.api.analyst.fit import Fit, as_fit
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dpergm.analysis import features
 from dpergm.api import arguments
-from dpergm.api.fit import Fit, as_fit
+from dpergm.api.analyst.fit import Fit, as_fit
 from dpergm.api.tables import FrameResult
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network

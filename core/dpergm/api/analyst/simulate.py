@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dpergm.api import arguments
-from dpergm.api.convert import as_network
-from dpergm.api.observed import Observed
-from dpergm.api.release import Release
+from dpergm.api.analyst.observed import Observed
+from dpergm.api.curator.release import Release
+from dpergm.api.networks.convert import as_network
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.term import Model, Term

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.api.convert import as_network
-from dpergm.api.release import Release, Releases
+from dpergm.api.curator.release import Release, Releases
+from dpergm.api.networks.convert import as_network
 from dpergm.contracts.arrays import Ints
 from dpergm.contracts.errors import DpergmError, DpergmWarning
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood

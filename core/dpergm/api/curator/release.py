@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterable, Sequence
 from types import MappingProxyType
 from typing import Any, Literal
 
-from dpergm.api.convert import as_network
-from dpergm.api.ledger import Ledger, spend
+from dpergm.api.curator.ledger import Ledger, spend
+from dpergm.api.networks.convert import as_network
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload

@@ -1,0 +1,1 @@
+"""What an analyst calls: fits, intervals, posteriors, and checks of them."""

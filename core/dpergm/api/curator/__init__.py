@@ -1,0 +1,1 @@
+"""What a curator calls: planning, releasing, accounting and auditing."""

@@ -1,0 +1,1 @@
+"""Networks in and out, for curators and analysts alike."""

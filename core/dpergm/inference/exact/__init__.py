@@ -1,0 +1,1 @@
+"""Likelihoods that are products over pairs or dyads, and need no sampling."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood from the draws of Markov chains."""
