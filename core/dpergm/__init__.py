@@ -1,53 +1,32 @@
 """Release a network under edge differential privacy, and fit ERGMs to the release.
 
 This module is the whole public interface for users; `dpergm.plugin` is the one for plugin
-authors. Names are imported on first use, so that the command starts quickly.
+authors. The names are listed once, in `__init__.pyi`, where type checkers and editors find them.
+They are imported on first use, so that the command starts quickly.
 """
 
+import ast
 import importlib
+import pkgutil
 from typing import Any
 
-_EXPORTS = {
-    "contracts.errors": [
-        "ConvergenceError",
-        "DpergmError",
-        "DpergmWarning",
-        "NoFiniteEstimateError",
-        "PluginError",
-    ],
-    "contracts.attribute": ["Attribute"],
-    "contracts.network": ["Network"],
-    "contracts.term": ["offset"],
-    "api.components": ["mechanisms", "register", "terms"],
-    "api.networks.convert": ["as_network", "to_igraph", "to_networkx", "to_pandas", "to_scipy"],
-    "api.networks.network_files": ["read_dyad_values", "read_network", "write_network"],
-    "api.curator.release": ["Release", "load_release", "release"],
-    "api.curator.ledger": ["Ledger"],
-    "api.curator.plan": ["plan"],
-    "api.curator.audit": ["audit"],
-    "api.analyst.simulate": ["simulate", "statistics"],
-    "api.analyst.fitting": ["fit"],
-    "api.analyst.fit": ["Fit", "load_fit"],
-    "api.analyst.compare": ["compare"],
-    "api.analyst.likelihoods": ["kl_divergence", "likelihood_ratio_test"],
-    "api.analyst.denoise": ["denoise"],
-    "api.analyst.gof": ["gof"],
-    "api.analyst.diagnostics": ["diagnostics"],
-    "studies.study": ["study"],
+_HOMES = {
+    alias.name: statement.module
+    for statement in ast.parse(pkgutil.get_data(__name__, "__init__.pyi")).body
+    if isinstance(statement, ast.ImportFrom)
+    for alias in statement.names
 }
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-_SUBMODULES = ("datasets", "plugin", "testing")
 
-__all__ = sorted(_HOMES)
+__all__ = sorted(name for name, home in _HOMES.items() if home != __name__)
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return importlib.import_module(f"dpergm.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'dpergm' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"dpergm.{_HOMES[name]}"), name)
+    if _HOMES[name] == __name__:
+        return importlib.import_module(f"{__name__}.{name}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_SUBMODULES]
+    return sorted(_HOMES)

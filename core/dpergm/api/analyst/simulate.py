@@ -1,12 +1,13 @@
 """`statistics` and `simulate`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal, overload
 
 from dpergm.api import arguments
 from dpergm.api.analyst.observed import Observed
 from dpergm.api.curator.release import Release
 from dpergm.api.networks.convert import as_network
+from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.term import Model, Term
@@ -16,6 +17,8 @@ from dpergm.model.formula import as_model
 from dpergm.sampling.chain import Chain, Sampler, find_sampler
 from dpergm.sampling.folding import fold
 from dpergm.sampling.runs import spaced_draws
+
+Coefficients = Mapping[str, float] | Sequence[float] | Floats
 
 
 def statistics(network: Any, model: str | Term | Model) -> dict[str, float]:
@@ -32,10 +35,36 @@ def statistics(network: Any, model: str | Term | Model) -> dict[str, float]:
     return dict(zip(bound.statistic_names, values(bound.statistics, network).tolist(), strict=True))
 
 
+@overload
 def simulate(
     data: Any,
     model: str | Term | Model,
-    coef: Mapping[str, float] | Sequence[float],
+    coef: Coefficients,
+    n: int = ...,
+    *,
+    output: Literal["networks"] = ...,
+    sampler: str | Sampler | None = ...,
+    burn_in: int | None = ...,
+    interval: int | None = ...,
+    seed: Any = ...,
+) -> list[Network]: ...
+@overload
+def simulate(
+    data: Any,
+    model: str | Term | Model,
+    coef: Coefficients,
+    n: int = ...,
+    *,
+    output: Literal["statistics"],
+    sampler: str | Sampler | None = ...,
+    burn_in: int | None = ...,
+    interval: int | None = ...,
+    seed: Any = ...,
+) -> Floats: ...
+def simulate(
+    data: Any,
+    model: str | Term | Model,
+    coef: Coefficients,
     n: int = 1,
     *,
     output: str = "networks",
@@ -43,7 +72,7 @@ def simulate(
     burn_in: int | None = None,
     interval: int | None = None,
     seed: Any = None,
-) -> Any:
+) -> list[Network] | Floats:
     """Draw n networks from the model: a list of them, or an array of their statistics.
 
     Given a network, the chain starts there. Given a release, or a list of them, the draws are of

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from dpergm.api.curator.ledger import Ledger, spend
 from dpergm.api.networks.convert import as_network
@@ -132,6 +132,30 @@ class Releases(list[Release]):
         return f"<{len(self)} releases, total ε = {shown(self.epsilon)}{mark}>"
 
 
+@overload
+def release(
+    network: Any,
+    mechanism: Mechanism,
+    *,
+    public: str | Iterable[str],
+    ledger: Ledger | None = ...,
+    if_unobserved: Literal["public", "absent"] | None = ...,
+    allow_infinite_epsilon: bool = ...,
+    max_ties: float = ...,
+    seed: Any = ...,
+) -> Release: ...
+@overload
+def release(
+    network: Any,
+    mechanism: Sequence[Mechanism],
+    *,
+    public: str | Iterable[str],
+    ledger: Ledger | None = ...,
+    if_unobserved: Literal["public", "absent"] | None = ...,
+    allow_infinite_epsilon: bool = ...,
+    max_ties: float = ...,
+    seed: Any = ...,
+) -> Releases: ...
 def release(
     network: Any,
     mechanism: Mechanism | Sequence[Mechanism],
@@ -142,7 +166,7 @@ def release(
     allow_infinite_epsilon: bool = False,
     max_ties: float = rules.MAX_TIES,
     seed: Any = None,
-) -> Any:
+) -> Release | Releases:
     """Draw a private release of a network, or of a networkx or igraph graph.
 
     A list of mechanisms gives a list of independent releases, whose `epsilon` is their total.

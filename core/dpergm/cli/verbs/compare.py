@@ -2,6 +2,7 @@
 
 import click
 
+from dpergm.cli.limits import max_bytes, max_bytes_option
 from dpergm.cli.output import json_option, show
 from dpergm.cli.results import fit_data, seed_option
 
@@ -13,6 +14,7 @@ from dpergm.cli.results import fit_data, seed_option
 @click.option("--test", is_flag=True, help="Likelihood-ratio test of the first in the second.")
 @click.option("--kl", is_flag=True, help="KL divergence from the first model to the second.")
 @seed_option
+@max_bytes_option
 @json_option
 def command(
     paths: tuple[str, ...],
@@ -30,7 +32,7 @@ def command(
 
     if (test or kl) and (len(paths) != 2 or format != "text"):
         raise click.UsageError("--test and --kl take two fits, and print text or JSON.")
-    loaded = [dpergm.load_fit(path) for path in paths]
+    loaded = [dpergm.load_fit(path, max_bytes=max_bytes()) for path in paths]
     for fit in loaded if loglik else ():
         fit.loglik  # noqa: B018
     fits = dict(zip(paths, loaded, strict=True))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from dpergm.cli.limits import max_bytes, max_bytes_option
 from dpergm.cli.output import json_option, show
 from dpergm.cli.results import seed_option
 
@@ -17,6 +18,7 @@ _NOT_PRIVATE = "NOT PRIVATE: drawn from a seeded release or a true network. Do n
 @click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
 @click.option("--networks", type=Path, metavar="FOLDER", help="A new folder for the draws.")
 @seed_option
+@max_bytes_option
 @json_option
 def command(
     path: str,
@@ -37,7 +39,7 @@ def command(
 
     if networks is not None and networks.exists():
         raise click.UsageError(f"{networks} already exists. Name a new folder.")
-    fit = load_fit(path)
+    fit = load_fit(path, max_bytes=max_bytes())
     denoised = denoise(fit, draws, seed=seed, progress=True)
     note = None if fit._observed.is_private else _NOT_PRIVATE
     if formula is None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from dpergm.cli.limits import max_bytes, max_bytes_option
 from dpergm.cli.output import json_option
 from dpergm.cli.results import check_plot, overwrite_option, plot_option, show_table
 
@@ -12,10 +13,11 @@ from dpergm.cli.results import check_plot, overwrite_option, plot_option, show_t
 @click.argument("path", metavar="FIT")
 @plot_option
 @overwrite_option
+@max_bytes_option
 @json_option
 def command(path: str, plot: Path | None, overwrite: bool, as_json: bool) -> None:
     """Show how the chains of a saved fit mixed."""
     from dpergm import diagnostics, load_fit
 
     check_plot(plot, overwrite)
-    show_table(diagnostics(load_fit(path)), plot, overwrite, as_json)
+    show_table(diagnostics(load_fit(path, max_bytes=max_bytes())), plot, overwrite, as_json)

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from dpergm.cli.limits import max_bytes, max_bytes_option
 from dpergm.cli.mechanism_options import make_mechanism, mechanism_options
 from dpergm.cli.options import is_release, load_network, load_network_or_release, network_options
 from dpergm.cli.output import json_option, show
@@ -31,7 +32,7 @@ def _data(sources: tuple[str, ...], reading: dict[str, Any], choice: Any, naive:
     if releases:
         if len({Path(source).resolve() for source in sources}) < len(sources):
             raise click.UsageError("One release is given twice. Its noise would count as new.")
-        return [load_release(source) for source in sources]
+        return [load_release(source, max_bytes=max_bytes()) for source in sources]
     network = load_network(sources[0], reading)
     return Release(network, make_mechanism(choice, network.node_list)) if choice else network
 
@@ -53,6 +54,7 @@ def _data(sources: tuple[str, ...], reading: dict[str, Any], choice: Any, naive:
 @click.option("--workers", type=int, help="Threads. By default one per core.")
 @mechanism_options
 @network_options
+@max_bytes_option
 @json_option
 def command(
     sources: tuple[str, ...],

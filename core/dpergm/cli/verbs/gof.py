@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from dpergm.cli.limits import max_bytes, max_bytes_option
 from dpergm.cli.output import json_option
 from dpergm.cli.results import check_plot, overwrite_option, plot_option, seed_option, show_table
 
@@ -14,6 +15,7 @@ from dpergm.cli.results import check_plot, overwrite_option, plot_option, seed_o
 @plot_option
 @overwrite_option
 @seed_option
+@max_bytes_option
 @json_option
 def command(
     path: str, draws: int, plot: Path | None, overwrite: bool, seed: int | None, as_json: bool
@@ -22,4 +24,9 @@ def command(
     from dpergm import gof, load_fit
 
     check_plot(plot, overwrite)
-    show_table(gof(load_fit(path), draws, seed=seed, progress=True), plot, overwrite, as_json)
+    show_table(
+        gof(load_fit(path, max_bytes=max_bytes()), draws, seed=seed, progress=True),
+        plot,
+        overwrite,
+        as_json,
+    )

@@ -4,18 +4,18 @@ from pathlib import Path
 
 import click
 
+from dpergm.cli.limits import max_bytes, max_bytes_option
 from dpergm.cli.output import json_option, show
 
 
 @click.command("inspect")
 @click.argument("path", metavar="FILE", type=click.Path(exists=True, dir_okay=False))
-@click.option("--max-bytes", type=float, help="Raise the limit on a release's unpacked size.")
+@max_bytes_option
 @json_option
-def command(path: str, max_bytes: float | None, as_json: bool) -> None:
+def command(path: str, as_json: bool) -> None:
     """Verify a release file and say what it protects, or show a ledger."""
     from dpergm.api.curator.ledger import Ledger
     from dpergm.api.curator.release import facts, load_release
-    from dpergm.files.container import MAX_BYTES
 
     with Path(path).open("rb") as file:
         is_ledger = b"{" in file.read(8)  # a ledger is JSON, and a release a zip
@@ -24,6 +24,6 @@ def command(path: str, max_bytes: float | None, as_json: bool) -> None:
         data = {"epsilon": ledger.epsilon, "limit": ledger.limit, "releases": ledger.releases}
         show(ledger.summary(), data, as_json)
     else:
-        release = load_release(path, max_bytes=MAX_BYTES if max_bytes is None else max_bytes)
+        release = load_release(path, max_bytes=max_bytes())
         verified = "The checksums match, and epsilon was recomputed from the mechanism."
         show(f"{release.summary()}\n\n{verified}", facts(release), as_json)
