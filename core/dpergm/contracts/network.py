@@ -8,7 +8,7 @@ import numpy as np
 
 from dpergm.contracts.arrays import Ints, distinct, locate, read_only
 from dpergm.contracts.errors import DpergmError
-from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.nodes import ATTRIBUTE, NodeList, canonical
 
 Pair = tuple[Hashable, Hashable]
 
@@ -49,7 +49,8 @@ class Network:
         bipartite: str | None = None,
     ) -> "Network":
         """From node ids, pairs of ids, and `{attribute: one value per node}`."""
-        node_list = NodeList(nodes, attributes or {}, directed=directed, bipartite=bipartite)
+        ids = map(canonical, nodes)
+        node_list = NodeList(ids, attributes or {}, directed=directed, bipartite=bipartite)
         return cls(node_list, pair_keys(node_list, edges))
 
     @property
@@ -79,7 +80,9 @@ class Network:
     def with_attribute(self, name: str, values: Any) -> "Network":
         """A copy with this attribute: one value per node, or an `Attribute`."""
         attributes = {**self.node_list.attributes, name: values}
-        return attrs.evolve(self, node_list=attrs.evolve(self.node_list, attributes=attributes))
+        marks = self.node_list.from_ties - {f"{ATTRIBUTE}{name}"}
+        nodes = attrs.evolve(self.node_list, attributes=attributes, from_ties=marks)
+        return attrs.evolve(self, node_list=nodes)
 
     def with_covariate(self, name: str, values: Any) -> "Network":
         """A copy with this dyad covariate: `{(id, id): value}` or a labelled pandas frame."""

@@ -1,7 +1,9 @@
 """The node list: everything about a network that is public."""
 
+import contextlib
 import functools
 from collections.abc import Hashable, Iterable, Mapping
+from numbers import Number
 from typing import Any
 
 import attrs
@@ -10,6 +12,28 @@ import numpy as np
 from dpergm.contracts.arrays import Floats, Ints, read_only
 from dpergm.contracts.attribute import Attribute, DyadValues, Level, some
 from dpergm.contracts.errors import DpergmError
+
+# What `NodeList.from_ties` can hold. An attribute's name follows ATTRIBUTE.
+DIRECTION, UNOBSERVED, ATTRIBUTE = "direction", "unobserved", "attribute:"
+
+
+def canonical(node: Any) -> Any:
+    """One spelling for ids that Python holds equal, such as 3, 3.0 and numpy's 3.
+
+    A graph keeps the spelling that it met first, which may be that of a tie.
+    """
+    if type(node) in (str, int):
+        return node
+    if isinstance(node, str):
+        return str.__str__(node)
+    if isinstance(node, tuple):
+        return tuple(map(canonical, node))
+    if isinstance(node, Number | np.bool_):
+        for spell in (int, float):
+            with contextlib.suppress(TypeError, ValueError, ArithmeticError):
+                if (plain := spell(node.real)) == node:  # type: ignore[union-attr]
+                    return plain
+    return node
 
 
 def _ids(ids: Iterable[Hashable]) -> tuple[Hashable, ...]:
@@ -36,6 +60,7 @@ class NodeList:
 
     Code refers to a node by its position in `ids`. `bipartite` names an attribute with two
     levels, of which the first is the first mode. `inferred` marks ids taken from a tie list.
+    `from_ties` marks what else a reader could not keep apart from the ties.
     """
 
     ids: tuple[Hashable, ...] = attrs.field(converter=_ids)
@@ -46,6 +71,9 @@ class NodeList:
         factory=dict, converter=_covariates, kw_only=True
     )
     inferred: bool = attrs.field(default=False, kw_only=True)
+    from_ties: frozenset[str] = attrs.field(
+        default=frozenset(), converter=frozenset, kw_only=True, eq=False
+    )
 
     def __attrs_post_init__(self) -> None:
         if len(self.position) < len(self):
@@ -98,6 +126,28 @@ class NodeList:
             second = int(self.modes.sum())
             return (n - second) * second
         return n * (n - 1) if self.directed else n * (n - 1) // 2
+
+    def check_public(self, attributes: Iterable[str], if_unobserved: str | None) -> None:
+        """Refuse to publish what is marked in `from_ties`, since no noise would cover it."""
+        if DIRECTION in self.from_ties:
+            raise DpergmError(
+                "The file does not say once for all whether it is directed, so that was read from "
+                "its ties, and would reveal one at any ε. Read it again with directed=True or "
+                "False (--directed, --undirected), or with symmetrize= (--symmetrize)."
+            )
+        if marked := [name for name in attributes if f"{ATTRIBUTE}{name}" in self.from_ties]:
+            raise DpergmError(
+                f"The attributes {some(marked)} came with the ties, from a source that lacks some "
+                "of the nodes, so their gaps reveal who has no tie, at any ε. Give them in the "
+                "node list (nodes=, --nodes), or leave them out of public (--public)."
+            )
+        if UNOBSERVED in self.from_ties and if_unobserved != "absent":
+            raise DpergmError(
+                "Which dyads are unobserved depends on the ties here, as when symmetrize= meets "
+                "an answer that is missing in one direction only, so it cannot be published. Pass "
+                'if_unobserved="absent" (--if-unobserved absent), or read the answers as directed '
+                "and list the unobserved dyads with unobserved= (--unobserved)."
+            )
 
     def index(self, ids: Iterable[Hashable]) -> Ints:
         """The positions of these ids."""

@@ -18,6 +18,11 @@ GROUP = "dpergm"
 ALLOW_LIST = "DPERGM_PLUGINS"
 KINDS = ("term", "mechanism", "sampler")
 _NOT_ALLOWED = f"not named in {ALLOW_LIST}"
+_NO_ENTRY = (
+    "it is installed, but has no entry point. If it is a plugin, name its module under "
+    f"[project.entry-points.{GROUP}] in its pyproject.toml, and install it again."
+)
+_NAME = re.compile(r"[\w.-]+")
 _NEEDS_DPERGM = re.compile(r"dpergm\s*(?:\[.*\])?[\s(]*([<>=!~][^;)]*)\)?", re.IGNORECASE)
 
 hookimpl = pluggy.HookimplMarker(GROUP)
@@ -121,6 +126,7 @@ class Registry:
     entries: list[Entry] = attrs.Factory(list)
     plugins: list[Plugin] = attrs.Factory(list)
     _elsewhere: dict[tuple[str, str], str] = attrs.Factory(dict)
+    _others: list[Any] = attrs.Factory(list)
 
     def add(self, component: Any, provider: str = "local", version: str = "") -> None:
         """Register a component, in place of the same provider's earlier one of that name."""
@@ -137,6 +143,8 @@ class Registry:
             with self._guard(Plugin("", "a distribution without readable metadata", "")):
                 if f"[{GROUP}]" in (distribution.read_text("entry_points.txt") or ""):
                     self._load_one(distribution)
+                else:
+                    self._others.append(distribution)
 
     def _load_one(self, distribution: importlib_metadata.Distribution) -> None:
         (name,), (version,) = (_header(distribution, field) for field in ("Name", "Version"))
@@ -211,9 +219,30 @@ class Registry:
             remedy = f"Did you mean {close[0]!r}?"
         else:
             remedy = "`dpergm plugins` lists what is installed."
-        if failed := sorted({plugin.provider for plugin in self.plugins if plugin.failure}):
-            remedy += f" Not loaded: {', '.join(failed)}; `dpergm plugins` says why."
-        return remedy
+        if (kind, name) not in self._elsewhere:
+            remedy += " One that was only registered in a notebook needs dpergm.register here too."
+        return remedy + self.absentees()
+
+    def absentees(self) -> str:
+        """Sentences on the installed packages that may hold what was not found, or nothing."""
+        failed = sorted({plugin.provider for plugin in self.plugins if plugin.failure})
+        said = f" Not loaded: {', '.join(failed)}; `dpergm plugins` says why." if failed else ""
+        return said + "".join(f" {p.provider}: {p.failure}" for p in self.without_entry_point())
+
+    def without_entry_point(self) -> list[Plugin]:
+        """Installed packages that are named like plugins or need dpergm, and offer it nothing.
+
+        They are not failures, since such a package may just use dpergm. The search is slow.
+        """
+        found, seen = [], {plugin.provider for plugin in self.plugins}
+        for distribution in self._others:
+            with contextlib.suppress(Exception):  # unreadable metadata
+                name = provider_name(_header(distribution, "Name")[0])
+                needs = (_NAME.findall(need)[0] for need in _header(distribution, "Requires-Dist"))
+                if name not in seen and (GROUP in name or GROUP in map(provider_name, needs)):
+                    seen.add(name)
+                    found.append(Plugin("", name, _header(distribution, "Version")[0], _NO_ENTRY))
+        return found
 
 
 @functools.cache

@@ -31,6 +31,9 @@ def provided_by(provider: str | None) -> list[Entry]:
             raise PluginError(f"{plugin.provider} was not loaded: {plugin.failure}")
     entries = [entry for entry in registry.entries if not wanted or entry.provider == wanted]
     if not entries:
+        for plugin in registry.without_entry_point():
+            if plugin.provider == wanted:
+                raise PluginError(f"{plugin.provider}: {plugin.failure}")
         raise PluginError(
             f"Nothing is registered by {provider or 'any plugin'}. Install the package, with an "
             "entry point in the group dpergm; `dpergm plugins` lists what is installed."

@@ -11,7 +11,7 @@ from dpergm.cli.output import json_option, show
 @click.command("plugins")
 @json_option
 def command(as_json: bool) -> None:
-    """List the terms, mechanisms and samplers, their providers, and plugins that failed."""
+    """List the components of every kind, their providers, and plugins that failed."""
     from dpergm.contracts.registry import KINDS, default_registry
 
     registry = default_registry()
@@ -28,7 +28,7 @@ def command(as_json: bool) -> None:
     ]
     plugins = [
         {"provider": p.provider, "version": p.version, "name": p.name, "failure": p.failure}
-        for p in sorted(registry.plugins, key=lambda p: p.provider)
+        for p in sorted(registry.plugins + registry.without_entry_point(), key=lambda p: p.provider)
     ]
     report = {"plugins": plugins, "components": components, "clashes": _clashes(components)}
     show("\n".join(_lines(report)), report, as_json)
