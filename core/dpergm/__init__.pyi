@@ -7,8 +7,8 @@ from dpergm.api.analyst.compare import compare as compare
 from dpergm.api.analyst.denoise import denoise as denoise
 from dpergm.api.analyst.diagnostics import diagnostics as diagnostics
 from dpergm.api.analyst.fit import Fit as Fit
+from dpergm.api.analyst.fit import fit as fit
 from dpergm.api.analyst.fit import load_fit as load_fit
-from dpergm.api.analyst.fitting import fit as fit
 from dpergm.api.analyst.gof import gof as gof
 from dpergm.api.analyst.likelihoods import kl_divergence as kl_divergence
 from dpergm.api.analyst.likelihoods import likelihood_ratio_test as likelihood_ratio_test

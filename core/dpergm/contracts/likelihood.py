@@ -1,29 +1,25 @@
 """What an observation says about the true network: log P(y | x) as a function of x."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints, as_tuple, cross, locate
+from dpergm.contracts.arrays import Floats, as_tuple, locate
+from dpergm.contracts.by_dyad import ByDyad
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import Statistic
 
 
 @attrs.frozen(eq=False)
-class DyadEvidence:
+class DyadEvidence(ByDyad):
     """The part of log P(y | x) that is a sum over dyads.
 
     Each dyad adds one of two numbers: log P(y_ij | no tie) or log P(y_ij | tie). The dyads in
     `keys` (sorted) have theirs in `listed`, of shape (len(keys), 2). Any other takes
     `usual[classes[tail], classes[head]]`, which is symmetric unless the network is directed.
     """
-
-    classes: Ints
-    usual: Floats
-    keys: Ints
-    listed: Floats
 
     @classmethod
     def none(cls, nodes: NodeList) -> "DyadEvidence":
@@ -39,21 +35,26 @@ class DyadEvidence:
         listed[locate(keys, network.ties), 0] = -np.inf
         return cls(np.zeros(network.n_nodes, np.int64), np.array([[[0.0, -np.inf]]]), keys, listed)
 
-    def at(self, keys: Ints) -> Floats:
-        """The two numbers of each of these dyads."""
-        tails, heads = np.divmod(keys, len(self.classes))
-        found = locate(self.keys, keys)
-        values = self.usual[self.classes[tails], self.classes[heads]]
-        values[found >= 0] = self.listed[found[found >= 0]]
-        return values
+    def says_nothing(self, nodes: NodeList) -> bool:
+        """Whether every dyad's evidence is the same with and without a tie."""
+        usual = self.usual.reshape(-1, 2)[: 0 if len(self.keys) == nodes.n_dyads else None]
+        untied, tied = np.concatenate([usual, self.listed]).T
+        return bool(np.allclose(untied, tied, rtol=0, atol=1e-12))
 
-    def __add__(self, other: "DyadEvidence") -> "DyadEvidence":
-        classes = cross(len(self.classes), [self.classes, other.classes])
-        member = np.unique(classes, return_index=True)[1]
-        mine, theirs = self.classes[member], other.classes[member]
-        usual = self.usual[np.ix_(mine, mine)] + other.usual[np.ix_(theirs, theirs)]
-        keys = np.union1d(self.keys, other.keys)
-        return DyadEvidence(classes, usual, keys, self.at(keys) + other.at(keys))
+
+@attrs.frozen(eq=False)
+class Measurement:
+    """Statistics that were seen as `values`, one per name, each with independent noise.
+
+    `log_chance(true)` takes an array whose last axis holds possible true values of the
+    statistics, and gives log P(seen value | true value) for each entry, constants included.
+    `sd` is the standard deviation of each one's noise, whose mean is 0.
+    """
+
+    statistics: tuple[Statistic, ...] = attrs.field(converter=as_tuple)
+    values: Floats
+    sd: Floats
+    log_chance: Callable[[Floats], Floats]
 
 
 @attrs.frozen(eq=False)
@@ -63,20 +64,26 @@ class Likelihood:
     A statistic in `rest` is written like a term. Its change is the log ratio for adding a tie,
     and its `empty` is log P(y | no ties). If the observation can identify only some statistics,
     `identifies` names them. `hint` is a sentence for the error that says no estimate exists.
+
+    If `rest` is the noise on some statistics, `measured` may say the same in the open. That lets
+    a fit start near them and use faster methods. It restates `rest`, and is never added to it.
     """
 
     dyads: DyadEvidence
     rest: tuple[Statistic, ...] = attrs.field(default=(), converter=as_tuple)
     identifies: tuple[str, ...] | None = attrs.field(default=None, kw_only=True)
     hint: str = attrs.field(default="", kw_only=True)
+    measured: tuple[Measurement, ...] = attrs.field(default=(), converter=as_tuple, kw_only=True)
 
     @classmethod
     def joint(cls, parts: Sequence["Likelihood"]) -> "Likelihood":
         """Of independent observations of one network, on one node list."""
         named = [part.identifies for part in parts if part.identifies is not None]
+        restated = all(part.measured or not part.rest for part in parts)
         return cls(
             sum((part.dyads for part in parts[1:]), parts[0].dyads),
             [statistic for part in parts for statistic in part.rest],
             identifies=sum(named, ()) if len(named) == len(parts) else None,
             hint=" ".join(part.hint for part in parts[:3]).strip(),
+            measured=[one for part in parts for one in part.measured if restated],
         )

@@ -19,7 +19,7 @@ _MOST_PSEUDO_ENTRIES = 40_000_000
 
 def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estimate:
     """`method` is "mle", "mcmle" to sample even where there is no need, or "mple"."""
-    _refuse_the_hopeless(problem)
+    refuse_the_hopeless(problem)
     model = problem.model
     if method == "mple":
         return _pseudo(problem, settings)
@@ -33,17 +33,14 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
     return result
 
 
-def _refuse_the_hopeless(problem: Problem) -> None:
-    model, likelihood, dyads = problem.model, problem.likelihood, problem.likelihood.dyads
+def refuse_the_hopeless(problem: Problem) -> None:
+    """Raise where no method could learn the coefficients from these data."""
+    model, likelihood = problem.model, problem.likelihood
     if not model.nodes.n_dyads:
         raise DpergmError("This network has no dyads, so there is nothing to fit.")
     if not model.free.any():
         raise DpergmError("Every term is an offset, so there is nothing to estimate. Add a term.")
-    all_listed = len(dyads.keys) == model.nodes.n_dyads
-    evidence = np.concatenate(
-        [dyads.usual.reshape(-1, 2)[: 0 if all_listed else None], dyads.listed]
-    )
-    if not likelihood.rest and np.allclose(evidence[:, 0], evidence[:, 1], rtol=0, atol=1e-12):
+    if not likelihood.rest and likelihood.dyads.says_nothing(model.nodes):
         raise NoFiniteEstimateError(
             "The release holds no information: every network makes it equally likely (ε = 0, "
             "or no dyad is observed). Nothing can be fitted; ask for a release with a larger ε."

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from dpergm.api import arguments
-from dpergm.api.analyst.fit import Fit, as_fit, p_value, stars
+from dpergm.api.analyst.fit import Fit, as_fit
+from dpergm.api.analyst.summary import p_value, stars
 from dpergm.api.tables import Table, Text, number
 from dpergm.contracts.errors import DpergmError
 from dpergm.privacy.rounding import shown

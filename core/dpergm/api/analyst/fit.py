@@ -1,6 +1,8 @@
-"""The result of `dpergm.fit`."""
+"""`dpergm.fit`, and its result."""
 
 import math
+import warnings
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -9,35 +11,25 @@ import numpy as np
 
 from dpergm.analysis.likelihood import loglik
 from dpergm.api import arguments
-from dpergm.api.analyst import stored_fit
 from dpergm.api.analyst.observed import Observed
 from dpergm.api.analyst.simulate import simulate
-from dpergm.api.tables import Table, Text, number
+from dpergm.api.analyst.summary import fit_table, p_value
+from dpergm.api.tables import Table, Text
 from dpergm.contracts.arrays import Floats, Ints
-from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.errors import DpergmError, DpergmWarning
 from dpergm.contracts.network import Network
-from dpergm.contracts.term import Model
+from dpergm.contracts.term import Model, Term
+from dpergm.files import stored_fit
 from dpergm.files.atomic import PathLike
-from dpergm.files.container import MAX_BYTES
+from dpergm.files.container import MAX_BYTES, open_container, write_container
+from dpergm.files.stored_inputs import pack_inputs, unpack_data, unpack_model
+from dpergm.inference.estimate import estimate
 from dpergm.inference.problem import Estimate, Problem
 from dpergm.model.bound import BoundModel, bind
+from dpergm.model.formula import as_model
+from dpergm.sampling.chain import Sampler
 
-_TITLES = {
-    "exact": "Maximum Likelihood Results (exact)",
-    "mcmle": "Monte Carlo Maximum Likelihood Results",
-    "mple": "Maximum Pseudolikelihood Results",
-}
-_LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
-
-
-def p_value(z: float) -> float:
-    return math.erfc(abs(z) / math.sqrt(2))
-
-
-def stars(p: float) -> str:
-    return next(
-        (s for limit, s in ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, ".")) if p < limit), ""
-    )
+WEAK_PRIOR_SD = 5.0
 
 
 class Fit:
@@ -160,41 +152,18 @@ class Fit:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one zip file, which `load_fit` opens. It holds the data that were fitted."""
-        stored_fit.write(path, self._parts(), str(self.summary()), overwrite)
-
-    def _parts(self) -> stored_fit.Parts:
-        return self._observed, self._bound, self._estimate, self._prior, self._seed
+        data, summary = self._observed.stored(), str(self.summary())
+        manifest, members = pack_inputs("fit", data, self._bound, summary)
+        manifest |= stored_fit.pack_estimate(self._estimate, self._bound, members)
+        manifest |= {"prior": self._prior, "seed": self._seed}
+        write_container(path, "fit", stored_fit.VERSION, manifest, members, overwrite=overwrite)
 
     def _table(self) -> Table:
-        rows = [
-            [
-                name,
-                number(value),
-                number(error),
-                number(mcse),
-                "" if math.isnan(z) else f"{z:.3f}",
-                "" if math.isnan(p) else "<1e-04" if p < 1e-4 else f"{p:.4f}",
-                stars(p),
-            ]
-            for name, value, error, mcse, z, p in zip(
-                self.coef, *self._columns().values(), strict=True
-            )
-        ]
-        header = ["", "Estimate", "Std. Error", "MC Error", "z value", "Pr(>|z|)", ""]
-        if self.method != "mcmle":
-            header, *rows = ([*row[:3], *row[4:]] for row in [header, *rows])
-        above, title = [f"Formula: {self.model}", *self._observed.describe()], _TITLES[self.method]
-        if self._prior is not None:
-            above.append(f"Prior: normal with mean 0 and SD {self._prior:g}, in log-odds")
-            title = f"Posterior Mode ({self.method})"
-        title += "" if self.converged else " (NOT CONVERGED)"
-        below = ["---", _LEGEND, *self._estimate.notes]
-        below += [f"Warning: {message}" for message in self._estimate.warnings]
-        if self._estimate.loglik is not None:
-            error = f" (MC error {self.loglik_mcse:.2g})" if self.loglik_mcse else ""
-            criteria = f"AIC: {self.aic:.2f}  BIC: {self.bic:.2f}"
-            below.append(f"Log-likelihood: {self.loglik:.4f}{error}  {criteria}")
-        return Table(header, rows, [*above, "", f"{title}:"], below)
+        above = [f"Formula: {self.model}", *self._observed.describe()]
+        criteria = None if self._estimate.loglik is None else (self.aic, self.bic)
+        return fit_table(
+            self._bound.names, self._columns(), self._estimate, self._prior, above, criteria
+        )
 
     def summary(self) -> Text:
         """The table of coefficients, with the mechanism and ε."""
@@ -208,17 +177,80 @@ class Fit:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A bound model holds functions that need not pickle, so it is bound anew."""
-        observed, bound, *rest = self._parts()
-        return _rebind, (observed, bound.model, bound.fixed, *rest)
+        rest = self._estimate, self._prior, self._seed
+        return _rebind, (self._observed, self.model, self._bound.fixed, *rest)
 
 
 def _rebind(observed: Observed, model: Model, fixed: Floats, *rest: Any) -> Fit:
     return Fit(observed, bind(model, observed.node_list).fixing(slice(None), fixed), *rest)
 
 
+def fit(
+    data: Any,
+    model: str | Term | Model,
+    *,
+    seed: Any = None,
+    method: str = "mle",
+    prior: str | float | None = None,
+    offset_coef: float | Sequence[float] | None = None,
+    tolerance: float = 0.05,
+    max_steps: int | None = None,
+    sampler: str | Sampler | None = None,
+    chains: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit an ERGM to a release, to several releases of one network, or to a network.
+
+    Where there is no result, `NoFiniteEstimateError` or `ConvergenceError` says why. A result that
+    the work limit left less precise than `tolerance` has `converged` False, and warns.
+
+    Args:
+        method: "mle" is exact where it can be, and else Monte Carlo. "mcmle" always samples.
+            "mple" maximizes the pseudo-likelihood of a fully observed network.
+        prior: "weak", or the standard deviation of a normal prior on each coefficient, in
+            log-odds. The estimate is then the posterior mode, which is always finite.
+        offset_coef: The coefficients of the `offset(...)` terms that have none in the formula.
+        tolerance: The most Monte Carlo error in a coefficient or in its standard error, as a
+            share of that standard error.
+        max_steps: The work limit, in steps of all chains. By default it grows with the ties.
+        chains: Chains per distribution. By default 2, or up to 8 from 5,000 ties on.
+        workers: Threads. By default one per core. The result does not depend on it.
+        progress: Whether to show progress on stderr. By default, on a terminal or in a notebook.
+    """
+    arguments.one_of(method, "method", ("mle", "mcmle", "mple"))
+    if prior is not None:
+        wanted = 'prior, unless it is "weak",'
+        prior = WEAK_PRIOR_SD if prior == "weak" else arguments.between(prior, wanted, 0, 1000)
+    observed = Observed.of(data)
+    bound = bind(as_model(model), observed.node_list).with_offsets(offset_coef)
+    with arguments.sampling(
+        seed,
+        progress,
+        prior=prior,
+        tolerance=arguments.between(tolerance, "tolerance", 0, 1),
+        max_steps=max_steps,
+        sampler=sampler,
+        chains=chains,
+        workers=workers,
+    ) as settings:
+        result = estimate(observed.problem(bound), settings, method)
+        later_seed = int(settings.rng.integers(2**53))
+    for message in result.warnings:
+        warnings.warn(message, DpergmWarning, stacklevel=2)
+    return Fit(observed, bound, result, prior, later_seed)
+
+
 def load_fit(path: PathLike, *, max_bytes: float = MAX_BYTES) -> Fit:
     """Open a saved fit. No code in the file is run; its terms must be installed."""
-    return Fit(*stored_fit.read(path, max_bytes))
+    with open_container(path, "fit", stored_fit.VERSION, max_bytes=max_bytes) as contents:
+        manifest, members = contents
+        observed = Observed.from_stored(unpack_data(manifest, members))
+        bound = unpack_model(manifest, observed.node_list)
+        result = stored_fit.unpack_estimate(manifest, members, bound)
+        bound = bound.fixing(bound.is_offset, result.coef[bound.is_offset])
+        prior = None if manifest["prior"] is None else float(manifest["prior"])
+        return Fit(observed, bound, result, prior, int(manifest["seed"]))
 
 
 def as_fit(value: Any) -> Fit:

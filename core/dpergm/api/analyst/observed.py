@@ -13,6 +13,7 @@ from dpergm.contracts.errors import DpergmError, DpergmWarning
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
+from dpergm.files.stored_inputs import StoredData
 from dpergm.inference.problem import Problem
 from dpergm.model.bound import BoundModel
 from dpergm.privacy.rounding import shown
@@ -46,6 +47,13 @@ class Observed:
                 stacklevel=3,
             )
         return cls(_joint_nodes([one.node_list for one in data]), releases=tuple(data))
+
+    @classmethod
+    def from_stored(cls, data: StoredData) -> "Observed":
+        return cls.of([*map(Release._of, data.outcomes)] or data.network)
+
+    def stored(self) -> StoredData:
+        return StoredData(self.network, tuple(one._outcome for one in self.releases))
 
     def likelihood(self) -> Likelihood:
         if self.network is not None:

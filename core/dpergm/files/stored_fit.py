@@ -1,0 +1,61 @@
+"""The file of a saved fit: the data, the formula and the estimate, as JSON and CSV in a zip."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from dpergm.files.container import Members
+from dpergm.files.stored_inputs import as_texts
+from dpergm.files.stored_network import Ids, write_table
+from dpergm.inference.problem import Estimate
+from dpergm.model.bound import BoundModel
+
+VERSION = 1
+
+
+def pack_estimate(estimate: Estimate, bound: BoundModel, members: Members) -> dict[str, Any]:
+    """Add the draws to a container's members, and return the entries for its manifest."""
+    for side, draws in estimate.traces.items():
+        columns = draws.reshape(-1, draws.shape[2]).T
+        members[f"draws_{side}.csv"] = write_table(bound.statistic_names, list(columns))
+    if estimate.home is not None:
+        members["start.csv"] = Ids.of(bound.nodes).write_dyads(estimate.home)
+    return {
+        "method": estimate.method,
+        "converged": estimate.converged,
+        "coef": as_texts(estimate.coef),
+        "covariance": as_texts(estimate.covariance),
+        "mcse": as_texts(estimate.mcse),
+        "loglik": estimate.loglik,
+        "loglik_mcse": estimate.loglik_mcse,
+        "steps": estimate.steps,
+        "draws": {side: draws.shape for side, draws in estimate.traces.items()},
+        "notes": estimate.notes,
+        "warnings": estimate.warnings,
+    }
+
+
+def unpack_estimate(manifest: dict[str, Any], members: Members, bound: BoundModel) -> Estimate:
+    size = len(bound.names)
+    if manifest["method"] not in ("exact", "mcmle", "mple"):
+        raise ValueError("the method is unknown")
+    traces = {}
+    for side, (chains, draws, _) in manifest["draws"].items():
+        rows = members[f"draws_{side}.csv"].decode().splitlines()[-chains * draws :]
+        table = np.loadtxt(io.StringIO("\n".join(rows)), delimiter=",")
+        traces[side] = table.reshape(chains, draws, len(bound.statistic_names))
+    return Estimate(
+        manifest["method"],
+        np.array(manifest["coef"], np.float64).reshape(size),
+        np.array(manifest["covariance"], np.float64).reshape(size, size),
+        np.array(manifest["mcse"], np.float64).reshape(size),
+        None if manifest["loglik"] is None else float(manifest["loglik"]),
+        float(manifest["loglik_mcse"]),
+        int(manifest["steps"]),
+        traces,
+        Ids.of(bound.nodes).read_dyads(members, "start.csv") if "start.csv" in members else None,
+        tuple(map(str, manifest["notes"])),
+        tuple(map(str, manifest["warnings"])),
+        bool(manifest["converged"]),
+    )

@@ -1,0 +1,71 @@
+"""What a saved result holds of its inputs: the data, and the model as a formula."""
+
+from typing import Any
+
+import attrs
+
+from dpergm.contracts.arrays import Floats
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.network import Network
+from dpergm.contracts.nodes import NodeList
+from dpergm.files.container import Members
+from dpergm.files.stored_network import pack_network, unpack_network
+from dpergm.files.stored_release import pack_outcome, unpack_outcome
+from dpergm.model.bound import BoundModel, bind
+from dpergm.model.formula import as_model
+from dpergm.privacy.outcome import Outcome
+
+
+@attrs.frozen(eq=False)
+class StoredData:
+    """Either a network, or the outcomes of releases."""
+
+    network: Network | None
+    outcomes: tuple[Outcome, ...]
+
+
+def as_texts(values: Floats) -> Any:
+    """JSON has no infinity, so numbers are written as text that reads back exactly."""
+    return [as_texts(row) for row in values] if values.ndim > 1 else [*map(repr, values.tolist())]
+
+
+def pack_inputs(
+    kind: str, data: StoredData, bound: BoundModel, summary: str
+) -> tuple[dict[str, Any], Members]:
+    """The manifest and the members that a result of this kind, such as "fit", begins with."""
+    try:
+        as_model(str(bound.model))
+    except DpergmError as error:
+        raise DpergmError(
+            f"The {kind} could not be opened again, so it was not saved. {error} "
+            "A term from a script must first be passed to dpergm.register."
+        ) from None
+    holds = "the releases" if data.outcomes else "the whole NETWORK, and is as secret as it"
+    members = {"README.txt": f"A dpergm {kind}. This file holds {holds}.\n\n{summary}\n".encode()}
+    manifest = {
+        "formula": str(bound.model),
+        "names": bound.names,
+        "network": data.network and pack_network(data.network, members, "network/"),
+        "releases": [
+            pack_outcome(one, members, f"release_{k}/") for k, one in enumerate(data.outcomes, 1)
+        ],
+    }
+    return manifest, members
+
+
+def unpack_data(manifest: dict[str, Any], members: Members) -> StoredData:
+    entries = enumerate(manifest["releases"], 1)
+    outcomes = tuple(unpack_outcome(entry, members, f"release_{k}/") for k, entry in entries)
+    network = None if outcomes else unpack_network(manifest["network"], members, "network/")
+    return StoredData(network, outcomes)
+
+
+def unpack_model(manifest: dict[str, Any], nodes: NodeList) -> BoundModel:
+    """Offsets that the formula gives no value are still free."""
+    bound = bind(as_model(manifest["formula"]), nodes)
+    if list(bound.names) != manifest["names"]:
+        raise DpergmError(
+            "Its terms now give other coefficients than when it was saved. "
+            "Install the plugins that it was fitted with, or fit it again."
+        )
+    return bound
