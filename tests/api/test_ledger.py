@@ -1,6 +1,8 @@
+import errno
 import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -137,3 +139,41 @@ def test_a_missing_or_changed_ledger_is_never_taken_for_an_empty_one(path):
 def test_a_ledger_of_the_first_format_still_opens():
     ledger = Ledger(ROOT / "tests" / "files" / "samples" / "ledger-1.json")
     assert (ledger.limit, ledger.epsilon, ledger.epsilon_of("a", "b")) == (10, 7, 5)
+
+
+def test_a_hard_link_never_becomes_a_second_budget(path):
+    ledger, other = Ledger(path, limit=5), path.with_name("other")
+    spend(ledger, rr(epsilon=2))
+    other.hardlink_to(path)
+    for name in (path, other):
+        with pytest.raises(DpergmError, match="2 names"):
+            spend(Ledger(name), rr(epsilon=2))
+    assert Ledger(other).epsilon == pytest.approx(2)
+    other.unlink()
+    spend(ledger, rr(epsilon=2))
+    assert ledger.epsilon == pytest.approx(4)
+
+
+def test_a_new_ledger_is_announced_with_the_one_that_was_probably_meant(path, caplog):
+    spend(Ledger(path, limit=5), rr(epsilon=2))
+    Ledger(path, limit=5)
+    Ledger(path.with_name("legder.json"), limit=5)
+    first, second = caplog.messages
+    assert "Started a new ledger" in first and "Did you mean" not in first
+    assert "Did you mean ledger.json, which has spent ε = 2?" in second
+
+
+def test_nothing_is_spent_on_a_release_that_no_file_can_hold(path):
+    ledger = Ledger(path, limit=5)
+    with pytest.raises(DpergmError, match="not valid Unicode"):
+        spend(ledger, rr(epsilon=1), empty(2).with_attribute("name", ["a", "\udc80"]))
+    assert ledger.releases == []
+
+
+@pytest.mark.parametrize("failure", [OSError(errno.ENOLCK, "No locks"), NotImplementedError()])
+def test_without_locks_nothing_is_spent(path, failure, monkeypatch):
+    ledger = Ledger(path, limit=5)
+    monkeypatch.setattr("filelock.FileLock.acquire", Mock(side_effect=failure))
+    with pytest.raises(DpergmError, match=r"Cannot lock .* local disk"):
+        spend(ledger, rr(epsilon=1))
+    assert ledger.releases == []

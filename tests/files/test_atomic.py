@@ -1,4 +1,5 @@
 import os
+from unittest.mock import Mock
 
 import pytest
 
@@ -47,3 +48,17 @@ def test_folders_are_explained(path):
     for target, message in [(path.parent, "is a folder"), (path / "inner", "folder is missing")]:
         with pytest.raises(DpergmError, match=message), atomic_write(target, overwrite=True):
             pass
+
+
+@pytest.mark.skipif(os.name == "nt", reason="stands in for macOS with this system's fcntl")
+@pytest.mark.parametrize("failure", [None, OSError("not supported")])
+def test_macos_gets_a_full_flush_where_it_has_one(failure, tmp_path, monkeypatch):
+    full, plain = Mock(side_effect=failure), Mock()
+    monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr("fcntl.fcntl", full)
+    monkeypatch.setattr("os.fsync", plain)
+    monkeypatch.setattr("sys.platform", "darwin")
+    with atomic_write(tmp_path / "file") as file:
+        file.write(b"whole")
+    assert [call.args[1] for call in full.call_args_list] == [51, 51]  # the file and its folder
+    assert plain.call_count == (2 if failure else 0)

@@ -189,3 +189,50 @@ def test_a_mechanism_that_no_reader_could_find_is_not_saved(tmp_path):
     with pytest.raises(PluginError, match="not registered"):
         dpergm.release(empty(3), HandMade(), public=[]).save(tmp_path / "r.zip")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("folder", ["", "release/", "My files\\release\\"])
+@pytest.mark.parametrize("sample", ["release-1.zip", "fit-1.zip"])
+def test_a_file_that_was_zipped_again_opens(sample, folder, tmp_path):
+    clutter = [f"{folder}{name}" for name in (".DS_Store", "Thumbs.db", "._nodes.csv", "sub/")]
+    with zipfile.ZipFile(path := tmp_path / "again.zip", "w") as archive:
+        for name in [*clutter, "__MACOSX/", "__MACOSX/release/._manifest.json"]:
+            archive.writestr(name, b"")
+        for name, content in reversed(members(SAMPLE.with_name(sample)).items()):
+            archive.writestr(folder + name, content)
+    load = load_release if sample == SAMPLE.name else dpergm.load_fit
+    assert load(path).summary() == load(SAMPLE.with_name(sample)).summary()
+
+
+def test_a_folder_or_a_zip_of_releases_says_what_to_do(tmp_path):
+    with zipfile.ZipFile(SAMPLE) as archive:
+        archive.extractall(tmp_path / "folder")
+    with pytest.raises(DpergmError, match="Zip the folder again"):
+        load_release(tmp_path / "folder")
+    with zipfile.ZipFile(tmp_path / "outer.zip", "w") as archive:
+        archive.write(SAMPLE, "release.zip")
+    with pytest.raises(DpergmError, match="Unpack it"):
+        load_release(tmp_path / "outer.zip")
+
+
+@pytest.mark.parametrize("change", [{"name": "later"}, {"parameters": {"later": 1}}, {}])
+def test_what_a_later_version_wrote_opens_or_asks_for_an_upgrade(change, tmp_path):
+    stated = json.loads(members(SAMPLE)["manifest.json"])["mechanism"]
+    later = manifest_with(["mechanism"], stated | {"provider_version": "99.0"} | change)
+    path = rewritten(tmp_path / "r.zip", later)
+    if not change:
+        assert load_release(path).network == load_release(SAMPLE).network
+        return
+    with pytest.raises(DpergmError, match=r"dpergm 99\.0.*Upgrade dpergm") as caught:
+        load_release(path)
+    assert "damaged" not in str(caught.value)
+
+
+def test_an_infinite_epsilon_is_stored_as_not_private(tmp_path):
+    made = dpergm.release(empty(3), rr(p=1, q=0.9), public=[], allow_infinite_epsilon=True)
+    made.save(path := tmp_path / "r.zip")
+    manifest = json.loads(members(path)["manifest.json"])
+    assert manifest["private"] is False and not load_release(path).private
+    as_first_written = {"manifest.json": json.dumps(manifest | {"private": True}).encode()}
+    only = dict.fromkeys(members(SAMPLE)) | members(path)
+    assert not load_release(rewritten(tmp_path / "old.zip", only | as_first_written)).private

@@ -38,6 +38,12 @@ class _Verbs(click.Group):
                 raise
             except (DpergmError, OSError) as error:
                 raise click.ClickException(_one_line(error)) from None
+            except MemoryError as error:
+                detail = f" ({_one_line(error)})" if str(error) else ""
+                raise click.ClickException(
+                    f"Out of memory{detail}. Close other programs, or ask for less: fewer "
+                    "workers, chains or draws, or a release with less noise."
+                ) from None
             except click.UsageError as error:
                 verb = error.ctx.command_path if error.ctx else "dpergm"
                 message = _one_line(error.format_message())

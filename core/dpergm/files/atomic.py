@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,45 +15,77 @@ PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike, *, overwrite: bool = False) -> None:
-    """Refuse a path that `atomic_write` would refuse, before any work is spent on it."""
-    path = Path(path)
+    """Refuse a path that `atomic_write` would refuse, before any work is spent on it.
+
+    Permissions do not tell of a full disk, a quota or a server's rules, so this tries a draft.
+    """
+    with _draft(path, overwrite) as (draft, _):
+        draft.write_bytes(b"\0")
+
+
+@contextlib.contextmanager
+def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[BinaryIO]:
+    """A binary file that appears at `path`, flushed to disk, only if the block succeeds."""
+    with _draft(path, overwrite) as (draft, target):
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield file
+            flush(file)
+        if overwrite:
+            draft.replace(target)
+        else:
+            _claim(draft, target)
+        _sync_folder(target.parent)
+
+
+def flush(file: BinaryIO) -> None:
+    """Return only when what was written would survive a loss of power."""
+    file.flush()
+    _sync(file.fileno())
+
+
+@contextlib.contextmanager
+def _draft(path: PathLike, overwrite: bool) -> Iterator[tuple[Path, Path]]:
+    """An unused name beside the target, of which nothing remains afterwards; and the target."""
+    try:
+        target = _target(Path(path), overwrite)
+        draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.part")
+        try:
+            yield draft, target
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise DpergmError(
+            f"Cannot write {path}: {error.strerror or error}. Check the disk and the folder."
+        ) from error
+
+
+def _target(path: Path, overwrite: bool) -> Path:
     if path.is_dir():
         raise DpergmError(f"{path} is a folder. Give the name of a file.")
     if not overwrite and os.path.lexists(path):
         raise _exists(path)
     if path.exists() and not path.is_file():
         raise DpergmError(f"{path} is not an ordinary file. Choose another name.")
-    folder = path.resolve().parent
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
         raise DpergmError(
             f"Cannot write {path}: its folder is missing or read-only. Choose another folder."
         )
+    with contextlib.suppress(FileNotFoundError):
+        target.stat()  # fails for a name that is too long, and for a loop of links
+    return target
 
 
-@contextlib.contextmanager
-def atomic_write(path: PathLike, overwrite: bool = False) -> Iterator[BinaryIO]:
-    """A binary file that appears at `path`, flushed to disk, only if the block succeeds."""
-    check_writable(path, overwrite=overwrite)
-    target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.part")
-    try:
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if overwrite:
-            draft.replace(target)
-        else:
-            _claim(draft, target)
-        _sync_folder(target.parent)
-    except OSError as error:
-        raise DpergmError(
-            f"Cannot write {path}: {error.strerror or error}. Check the disk and the folder."
-        ) from error
-    finally:
-        draft.unlink(missing_ok=True)
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # there fsync leaves the data in the drive's own cache
+        import fcntl
+
+        with contextlib.suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def _claim(draft: Path, target: Path) -> None:
@@ -71,7 +104,7 @@ def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):  # Windows cannot open a folder
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
 

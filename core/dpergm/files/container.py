@@ -5,6 +5,7 @@ import csv
 import hashlib
 import json
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ from dpergm.files.atomic import PathLike, atomic_write
 
 MAX_BYTES = 2**30
 MANIFEST, CHECKSUMS = "manifest.json", "SHA256SUMS"
+# What file managers leave in a folder, and add when they zip it.
+_CLUTTER = re.compile(r"(^|/)(__MACOSX/|\._|(\.DS_Store|Thumbs\.db|desktop\.ini)$)|/$", re.I)
 
 Members = dict[str, bytes]
 
@@ -92,15 +95,15 @@ def _checksums(members: Members) -> bytes:
 def _read(path: PathLike, kind: str, version: int, limit: float) -> tuple[Any, Members]:
     if not isinstance(path, str | os.PathLike):
         raise DpergmError(f"Expected the path of a {kind} file, not a {type(path).__name__}.")
+    if (Path(path) / MANIFEST).is_file():
+        raise DpergmError(f"{path} is an unpacked {kind}. Zip the folder again, and open the zip.")
     if not Path(path).is_file():
         raise DpergmError(f"There is no file {path}. Check its name and folder.")
     _check_size(path, Path(path).stat().st_size, limit)
     try:
         with Path(path).open("rb") as file, zipfile.ZipFile(file) as archive:
-            listed = {info.filename: info for info in archive.infolist()}
-            _check_size(path, sum(info.file_size for info in archive.infolist()), limit)
-            if MANIFEST not in listed or len(listed) < len(archive.infolist()):
-                raise DpergmError(f"{path} is not a dpergm {kind}: it needs one {MANIFEST}.")
+            listed = _listing(archive, path, kind)
+            _check_size(path, sum(info.file_size for info in listed.values()), limit)
             _check_size(path, 8 * listed[MANIFEST].file_size, limit)  # JSON swells in memory
             manifest = json.loads(_unzip(archive, listed[MANIFEST]))
             check_format(manifest, kind, version, path)
@@ -119,11 +122,25 @@ def _read(path: PathLike, kind: str, version: int, limit: float) -> tuple[Any, M
     return manifest, members
 
 
+def _listing(archive: zipfile.ZipFile, path: PathLike, kind: str) -> dict[str, zipfile.ZipInfo]:
+    """The members by their names from the manifest's folder, as that may have been zipped again."""
+    named = [(info.filename.replace("\\", "/"), info) for info in archive.infolist()]
+    named = [(name, info) for name, info in named if not _CLUTTER.search(name)]
+    roots = [name[: -len(MANIFEST)] for name, _ in named if name.split("/")[-1] == MANIFEST]
+    if len(roots) != 1:
+        nested = len(roots) > 1 or any(name.lower().endswith(".zip") for name, _ in named)
+        step = f"Unpack it, and open one {kind} in it." if nested else "Check the file's name."
+        raise DpergmError(f"{path} is not a dpergm {kind}: it needs one {MANIFEST}. {step}")
+    if len(dict(named)) < len(named):
+        raise damaged(path, "two members have one name")
+    return {name.removeprefix(roots[0]): info for name, info in named if name.startswith(roots[0])}
+
+
 def _check_size(path: PathLike, size: int, limit: float) -> None:
     if size > limit:
         raise DpergmError(
             f"{path} needs {size:,} bytes once unpacked, over the limit of {limit:,.0f}. "
-            "If you trust it, raise max_bytes."
+            "If you trust it, raise max_bytes (--max-bytes)."
         )
 
 

@@ -55,6 +55,14 @@ def write_account(account: Account, path: Path) -> None:
         file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
+def is_ledger(path: Path) -> bool:
+    """Whether the file begins as JSON does. Releases and fits are zips."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+
+
 def read_account(path: Path) -> Account:
     if not path.is_file():
         raise DpergmError(

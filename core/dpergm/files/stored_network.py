@@ -137,6 +137,7 @@ def pack_nodes(ids: Ids, members: Members, prefix: str = "") -> dict[str, Any]:
         "directed": bool(nodes.directed),
         "bipartite": nodes.bipartite,
         "inferred": nodes.inferred,
+        **({"from_ties": sorted(nodes.from_ties)} if nodes.from_ties else {}),
         "id_type": ids.type,
         "attributes": attributes,
         "covariates": covariates,
@@ -160,6 +161,7 @@ def unpack_nodes(entry: dict[str, Any], members: Members, prefix: str = "") -> I
         directed=entry["directed"],
         bipartite=entry["bipartite"],
         inferred=bool(entry["inferred"]),
+        from_ties=entry.get("from_ties", ()),
     )
     ids = Ids.of(nodes)
     covariates = {

@@ -1,16 +1,20 @@
 """A release as members of a container. docs/release-format.md describes them."""
 
+import contextlib
 import json
 import math
+from collections.abc import Iterable
 from typing import Any, get_args
 
 import numpy as np
+from packaging.version import InvalidVersion, Version
 
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError, PluginError
 from dpergm.contracts.mechanism import ByDyad, Mechanism
-from dpergm.contracts.registry import default_registry
-from dpergm.files.container import Members, to_json
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.registry import Entry, default_registry
+from dpergm.files.container import MALFORMED, Members, to_json
 from dpergm.files.stored_network import Ids, pack_nodes, read_rows, unpack_nodes, write_table
 from dpergm.privacy import budget, rules
 from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
@@ -42,6 +46,14 @@ def mechanism_entry(mechanism: Mechanism) -> dict[str, Any]:
     }
 
 
+def check_storable(nodes: NodeList, mechanisms: Iterable[Mechanism]) -> None:
+    """Refuse public inputs that no file can hold. A class may still be registered later."""
+    to_json(pack_nodes(Ids.of(nodes), {}))
+    for mechanism in mechanisms:
+        with contextlib.suppress(PluginError):
+            mechanism_entry(mechanism)
+
+
 def pack_outcome(outcome: Outcome, members: Members, prefix: str = "") -> dict[str, Any]:
     ids, arrays = Ids.of(outcome.nodes), {}
     for name, values in outcome.payload.items():
@@ -55,7 +67,7 @@ def pack_outcome(outcome: Outcome, members: Members, prefix: str = "") -> dict[s
         _pack_chances(table_of(outcome.mechanism, outcome.nodes), ids, members, prefix)
     epsilon = _epsilon(outcome)
     return {
-        "private": outcome.origin != "seeded",
+        "private": outcome.origin != "seeded" and math.isfinite(epsilon),
         "noise": outcome.origin,
         "epsilon": "inf" if math.isinf(epsilon) else epsilon,
         "mechanism": mechanism_entry(outcome.mechanism),
@@ -65,9 +77,25 @@ def pack_outcome(outcome: Outcome, members: Members, prefix: str = "") -> dict[s
 
 
 def unpack_outcome(entry: dict[str, Any], members: Members, prefix: str = "") -> Outcome:
-    mechanism = _mechanism(entry["mechanism"])
+    stated = entry["mechanism"]
+    found = _find(stated)
+    try:
+        return _unpack(entry, found.component(**stated["parameters"]), members, prefix)
+    except (*MALFORMED, DpergmError) as error:
+        if not _is_newer(stated["provider_version"], found.version):
+            raise
+        raise DpergmError(
+            f"it was written with {found.provider} {stated['provider_version']}, and version "
+            f"{found.version} cannot read it ({error!s:.100}). Upgrade {found.provider}."
+        ) from error
+
+
+def _unpack(entry: dict[str, Any], mechanism: Mechanism, members: Members, prefix: str) -> Outcome:
     origin = entry["noise"]
-    if origin not in get_args(Origin) or entry["private"] != (origin != "seeded"):
+    private = {origin != "seeded"}
+    if entry["epsilon"] == "inf":  # never private, though dpergm 0.1 wrote that it was
+        private.add(False)
+    if origin not in get_args(Origin) or entry["private"] not in private:
         raise ValueError("its fields `noise` and `private` do not agree")
     ids, arrays = unpack_nodes(entry["nodes"], members, prefix), {}
     for name, kind in entry["arrays"].items():
@@ -90,20 +118,33 @@ def _epsilon(outcome: Outcome) -> float:
     return budget.largest(budget.loss_of(outcome.mechanism, outcome.nodes), outcome.nodes)
 
 
-def _mechanism(entry: dict[str, Any]) -> Mechanism:
+def _find(entry: dict[str, Any]) -> Entry:
     """Only the registry is searched, and only for the provider that the file names."""
-    name, provider = entry["name"], entry["provider"]
+    name, provider, version = entry["name"], entry["provider"], entry["provider_version"]
+    registry = default_registry()
     try:
-        found = default_registry().find("mechanism", f"{provider}::{name}")
+        return registry.find("mechanism", f"{provider}::{name}")
     except DpergmError:
+        installed = next((e.version for e in registry.entries if e.provider == provider), None)
+    if provider == "local":
+        remedy = "Ask the curator for its code, and pass the class to dpergm.register."
+    elif _is_newer(version, installed):
+        remedy = f"It comes from {provider} {version}, and this is {installed}. Upgrade {provider}."
+    elif installed:
+        remedy = f"{provider} {installed} has none of that name. Install version {version!r:.40}."
+    else:
         remedy = (
-            "Ask the curator for its code, and pass the class to dpergm.register."
-            if provider == "local"
-            else f"If you trust {provider!r:.80} (version {entry['provider_version']!r:.40}), "
-            "install it; if it is installed, `dpergm plugins` says why it was not loaded."
+            f"If you trust {provider!r:.80} (version {version!r:.40}), install it; if it is "
+            "installed, `dpergm plugins` says why it was not loaded."
         )
-        raise PluginError(f"its mechanism {name!r:.80} is not available. {remedy}") from None
-    return found.component(**entry["parameters"])
+    raise PluginError(f"its mechanism {name!r:.80} is not available. {remedy}")
+
+
+def _is_newer(version: Any, than: Any) -> bool:
+    try:
+        return Version(str(version)) > Version(str(than))
+    except InvalidVersion:
+        return False
 
 
 def _pack_chances(table: ByDyad, ids: Ids, members: Members, prefix: str) -> None:

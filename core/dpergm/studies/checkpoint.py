@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-import filelock
 
 from dpergm.contracts.errors import DpergmError
-from dpergm.files.atomic import PathLike, atomic_write, check_writable
+from dpergm.files.atomic import PathLike, atomic_write, flush
 from dpergm.files.container import MALFORMED, check_format, damaged
+from dpergm.files.locking import locked
 from dpergm.studies.design import NOTICE, Task
 from dpergm.studies.replicate import AWARE, FITS, Replicate, Trial
 
@@ -61,8 +61,7 @@ class Checkpoint:
         fits = {kind: _stored(trial) for kind, trial in replicate.items()}
         with self.path.open("ab") as file:
             file.write(_line({"mechanism": task[0], "replicate": task[1], "fits": fits}))
-            file.flush()
-            os.fsync(file.fileno())
+            flush(file)
 
 
 def _line(data: dict[str, Any]) -> bytes:
@@ -83,12 +82,7 @@ def open_checkpoint(path: PathLike | None) -> Iterator[Checkpoint]:
         return
     if not isinstance(path, str | os.PathLike):
         raise DpergmError(f"checkpoint must be the path of a file, not {path!r}.")
-    check_writable(path, overwrite=True)
-    try:
-        lock = filelock.FileLock(f"{Path(path).resolve()}.lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise DpergmError(f"A running study is using {path}. Let it end, or stop it.") from None
-    with lock:
+    with locked(path, 0, f"A running study is using {path}. Let it end, or stop it."):
         yield _read(Path(path)) if Path(path).exists() else Checkpoint(Path(path))
 
 

@@ -2,9 +2,11 @@
 
 import contextlib
 import datetime
+import difflib
 import functools
+import logging
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,9 @@ from dpergm.api.arguments import between
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import ByDyad, Mechanism
 from dpergm.contracts.nodes import NodeList
-from dpergm.files.atomic import PathLike, check_writable
-from dpergm.files.ledger_file import Account, dyads_only, read_account, write_account
+from dpergm.files.atomic import PathLike
+from dpergm.files.ledger_file import Account, dyads_only, is_ledger, read_account, write_account
+from dpergm.files.locking import locked
 from dpergm.privacy import budget
 from dpergm.privacy.rounding import shown
 
@@ -24,6 +27,7 @@ class Ledger:
     """Adds up ε over the releases of one network, dyad by dyad: `release(..., ledger=ledger)`.
 
     `limit` is the most that any dyad may lose. It is needed to start a ledger, and never changes.
+    Starting one is announced, since a mistyped name would be a second budget.
     Every property reads the file anew, as other processes may share it.
     """
 
@@ -35,6 +39,7 @@ class Ledger:
                 with self._locked():
                     if not self._path.exists():
                         write_account(Account(limit), self._path)
+                        logging.getLogger("dpergm").warning(_announcement(self._path, limit))
         if limit not in (kept := self.limit, None):
             raise DpergmError(
                 f"The ledger {path} has the limit {kept:g}, which cannot be changed to {limit:g}. "
@@ -74,19 +79,21 @@ class Ledger:
     def __repr__(self) -> str:
         return f"<{self.summary().splitlines()[0]}>"
 
-    @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        """The operating system drops the lock if its holder is killed."""
-        import filelock
+    def _locked(self) -> contextlib.AbstractContextManager[None]:
+        busy = f"Another process is holding the ledger {self._path}. Try again when it is done."
+        return locked(self._path, _PATIENCE, busy)
 
-        check_writable(self._path, overwrite=True)
-        try:
-            with filelock.FileLock(f"{self._path}.lock", timeout=_PATIENCE):
-                yield
-        except filelock.Timeout:
-            raise DpergmError(
-                f"Another process is holding the ledger {self._path}. Try again when it is done."
-            ) from None
+
+def _announcement(path: Path, limit: float) -> str:
+    text = f"Started a new ledger, {path}, with the limit {limit:g} and nothing spent."
+    with contextlib.suppress(OSError):
+        others = [other.name for other in path.parent.iterdir() if other != path]
+        for name in difflib.get_close_matches(path.name, others, n=8):
+            with contextlib.suppress(DpergmError):
+                other = path.with_name(name)
+                if is_ledger(other) and (spent := Ledger(other).epsilon):
+                    return f"{text} Did you mean {name}, which has spent ε = {shown(spent)}?"
+    return text
 
 
 def spend(ledger: Ledger, nodes: NodeList, costs: Sequence[tuple[Mechanism, ByDyad]]) -> None:

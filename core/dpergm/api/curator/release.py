@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import Any, Literal, overload
 
 from dpergm.api.curator.ledger import Ledger, spend
-from dpergm.api.networks.convert import as_network
+from dpergm.api.networks.convert import as_network, as_node_list
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
@@ -17,7 +17,9 @@ from dpergm.contracts.noise import Noise
 from dpergm.files import stored_release
 from dpergm.files.atomic import PathLike
 from dpergm.files.container import MAX_BYTES, Members, open_container, write_container
+from dpergm.files.networks.reading import Reading
 from dpergm.privacy import budget, rules
+from dpergm.privacy.external import external_outcome
 from dpergm.privacy.outcome import Outcome
 from dpergm.privacy.public import public_part
 from dpergm.privacy.rounding import shown
@@ -28,7 +30,7 @@ class Release:
     """What may be published: a node list, a mechanism, and the mechanism's output.
 
     `Release(noisy_network, mechanism)` declares noise that was added elsewhere, or a known
-    measurement error. In every release the nodes are sorted by id.
+    measurement error. Its nodes are sorted by id, as are those of a release drawn here.
     """
 
     def __init__(self, network: Any, mechanism: Mechanism) -> None:
@@ -37,6 +39,27 @@ class Release:
         self._outcome = Outcome(noisy.node_list, mechanism, payload, "external")
         self._loss = budget.loss_of(mechanism, noisy.node_list)
         rules.check_payload_fits(self._outcome)
+
+    @classmethod
+    def from_payload(cls, nodes: Any, mechanism: Mechanism, payload: Payload) -> "Release":
+        """Output that was drawn elsewhere, such as published noisy counts.
+
+        The release is marked as external: dpergm checks that the mechanism can have given this
+        output, but cannot know that it did.
+
+        Args:
+            nodes: A node list, a file or frame of nodes, ids, or a network, whose ties are
+                ignored. All its attributes and dyad covariates become part of the release.
+            payload: Arrays by name, as in `Release.payload`. Numbers that go by node follow the
+                order of `nodes`. "ties" and "unobserved" may be pairs of ids.
+        """
+        if isinstance(nodes, Network | Release):
+            nodes = nodes.node_list
+        elif hasattr(nodes, "is_directed"):  # a graph, which would pass for a list of bare ids
+            nodes = as_network(nodes).node_list
+        if (node_list := as_node_list(nodes, Reading())) is None:
+            raise DpergmError("nodes is missing. Give the node list that the output is about.")
+        return cls._of(external_outcome(node_list, mechanism, payload))
 
     @classmethod
     def _of(cls, outcome: Outcome, loss: ByDyad | None = None) -> "Release":
@@ -187,6 +210,7 @@ def release(
     whole = as_network(network)
     rules.check_node_list(whole.node_list)
     secret = public_part(whole, public)
+    whole.node_list.check_public(secret.node_list.attributes, if_unobserved)
     nodes = secret.node_list
     losses = [rules.loss_from_public(one, nodes, whole.node_list) for one in mechanisms]
     for one, loss in zip(mechanisms, losses, strict=True):
@@ -200,6 +224,7 @@ def release(
     if ledger is not None:
         if seed is not None:
             raise DpergmError("A seeded release has no ε to record. Drop the seed or the ledger.")
+        stored_release.check_storable(nodes, mechanisms)
         spend(ledger, nodes, list(zip(mechanisms, losses, strict=True)))
     drawn = Releases()
     for one, loss in zip(mechanisms, losses, strict=True):

@@ -52,8 +52,7 @@ def _named(name: str) -> list[Any]:
         return components
     if any(plugin.provider == provider_name(name) for plugin in default_registry().plugins):
         return provided_by(name)
-    failed = sorted({plugin.provider for plugin in default_registry().plugins if plugin.failure})
     raise PluginError(
-        f"{name!r} is no component or distribution here. `dpergm plugins` lists what is installed"
-        + (f", and says why these were not loaded: {', '.join(failed)}." if failed else ".")
+        f"{name!r} is no component or distribution here. `dpergm plugins` lists what is "
+        f"installed.{default_registry().absentees()}"
     )

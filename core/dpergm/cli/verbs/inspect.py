@@ -16,10 +16,9 @@ def command(path: str, as_json: bool) -> None:
     """Verify a release file and say what it protects, or show a ledger."""
     from dpergm.api.curator.ledger import Ledger
     from dpergm.api.curator.release import facts, load_release
+    from dpergm.files.ledger_file import is_ledger
 
-    with Path(path).open("rb") as file:
-        is_ledger = b"{" in file.read(8)  # a ledger is JSON, and a release a zip
-    if is_ledger:
+    if is_ledger(Path(path)):
         ledger = Ledger(path)
         data = {"epsilon": ledger.epsilon, "limit": ledger.limit, "releases": ledger.releases}
         show(ledger.summary(), data, as_json)

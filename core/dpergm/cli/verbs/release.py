@@ -1,5 +1,6 @@
 """`dpergm release`."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +73,7 @@ def command(
     from dpergm.api.curator.ledger import Ledger
     from dpergm.api.curator.release import facts, release
     from dpergm.files.atomic import check_writable
+    from dpergm.files.locking import lock_of
     from dpergm.files.stored_release import mechanism_entry
     from dpergm.privacy.rounding import shown
 
@@ -79,9 +81,11 @@ def command(
         raise click.UsageError("--limit needs --ledger.")
     # Whatever can be refused is refused before the ledger is charged.
     paths = _paths(output, count)
-    inputs = {Path(name).resolve() for name in (path, reading.get("nodes"), ledger) if name}
+    read = [path, reading.get("nodes"), reading.get("unobserved"), ledger]
+    read += [*reading.get("covariates", {}).values(), ledger and lock_of(ledger)]
+    inputs = {os.path.realpath(name) for name in read if name}
     for target in paths:
-        if target.resolve() in inputs:
+        if os.path.realpath(target) in inputs:
             raise click.UsageError(f"{target} is also an input. Choose another output file.")
         check_writable(target, overwrite=overwrite)
     network = load_network(path, reading)
@@ -103,5 +107,7 @@ def command(
     }
     if book is not None:
         lines.append(book.summary().splitlines()[0])
-        data["ledger"] = {"epsilon": book.epsilon, "limit": book.limit}
+        if first := len(book.releases) == count:
+            lines.append(f"{ledger} is a new ledger: it knows of no earlier release.")
+        data["ledger"] = {"epsilon": book.epsilon, "limit": book.limit, "new": first}
     show("\n".join(lines), data, as_json)

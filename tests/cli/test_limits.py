@@ -1,0 +1,77 @@
+"""What the command does at the limits of size, memory and disk."""
+
+from pathlib import Path
+from unittest.mock import Mock
+
+import pytest
+from click.testing import CliRunner
+
+import dpergm
+from dpergm.cli import main
+from support import ROOT
+
+SAMPLES = ROOT / "tests" / "files" / "samples"
+RELEASE = "release ties.csv --nodes nodes.csv --public none --epsilon 1 --ledger book --limit 5"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("nodes.csv").write_text("id\na\nb\nc\n")
+    Path("ties.csv").write_text("from,to\na,b\n")
+    for kind in ("release", "fit"):
+        Path(f"{kind}.zip").write_bytes((SAMPLES / f"{kind}-1.zip").read_bytes())
+
+
+def run(line):
+    return CliRunner().invoke(main, line.split())
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "inspect release.zip",
+        "fit release.zip edges",
+        "fit release.zip edges --naive",
+        "statistics release.zip edges",
+        "export release.zip out.csv",
+        *(f"{verb} fit.zip" for verb in ("gof", "denoise", "diagnostics", "compare")),
+    ],
+)
+def test_every_verb_that_opens_a_stored_file_takes_the_limit(line):
+    assert "over the limit of 100. " in run(f"{line} --max-bytes 100").stderr
+
+
+def test_the_limit_can_be_raised_and_must_be_positive(monkeypatch):
+    monkeypatch.setattr("dpergm.files.container.MAX_BYTES", 100)
+    assert "--max-bytes" in run("inspect release.zip").stderr
+    assert run("inspect release.zip --max-bytes 1e6").exit_code == 0
+    assert "positive" in run("inspect release.zip --max-bytes nan").stderr
+
+
+def test_running_out_of_memory_takes_one_line(monkeypatch):
+    monkeypatch.setattr("zipfile.ZipFile.open", Mock(side_effect=MemoryError))
+    ran = run("inspect release.zip")
+    assert ran.exit_code == 1
+    assert ran.stderr.startswith("Error: Out of memory.") and ran.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    "output", ["missing/r.zip", "x" * 300, "ties.csv/r.zip", "book.lock --overwrite", "."]
+)
+def test_an_output_that_cannot_be_written_costs_no_epsilon(output):
+    ledger = dpergm.Ledger("book", limit=5)
+    assert run(f"{RELEASE} -o {output}").stderr.startswith("Error: ")
+    assert ledger.releases == []
+
+
+def test_a_full_disk_costs_no_epsilon(monkeypatch):
+    ledger = dpergm.Ledger("book", limit=5)
+    monkeypatch.setattr(Path, "write_bytes", Mock(side_effect=OSError(28, "No space left")))
+    assert "Cannot write r.zip: No space left" in run(f"{RELEASE} -o r.zip").stderr
+    assert ledger.releases == []
+
+
+def test_the_first_release_in_a_ledger_says_so():
+    assert "book is a new ledger" in run(f"{RELEASE} -o a.zip").stdout
+    assert "new ledger" not in run(f"{RELEASE} -o b.zip").output
