@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from dpergm.cli.limits import max_bytes
 from dpergm.contracts.errors import DpergmError
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ def load_network_or_release(
         raise DpergmError(
             f"{path} is a release, which describes itself. Drop --nodes and the like."
         )
-    release = load_release(path)
+    release = load_release(path, max_bytes=max_bytes())
     return release.network, release
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from dpergm.cli.limits import max_bytes_option
 from dpergm.cli.options import load_network_or_release, network_options
 from dpergm.cli.output import json_option, show
 
@@ -25,6 +26,7 @@ _AS_READ = "No noise was added: this file is no more private than its source."
 )
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @network_options
+@max_bytes_option
 @json_option
 def command(
     source: str,

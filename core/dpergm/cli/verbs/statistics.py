@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from dpergm.cli.limits import max_bytes_option
 from dpergm.cli.options import load_network_or_release, network_options
 from dpergm.cli.output import json_option, show
 
@@ -16,6 +17,7 @@ _SEEDED = "NOT PRIVATE: the noise in this release came from a seed, or its ε is
 @click.argument("source")
 @click.argument("formula")
 @network_options
+@max_bytes_option
 @json_option
 def command(source: str, formula: str, reading: dict[str, Any], as_json: bool) -> None:
     """Print the statistics of FORMULA for a network file, or for a release's noisy network."""
