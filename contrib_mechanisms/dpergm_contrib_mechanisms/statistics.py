@@ -12,14 +12,11 @@ from fractions import Fraction
 from typing import Any
 
 import attrs
-import numpy as np
 
 import dpergm
 from dpergm.plugin import (
-    Data,
-    Derived,
     DpergmError,
-    DyadEvidence,
+    Laplace,
     Likelihood,
     Mechanism,
     Network,
@@ -28,18 +25,12 @@ from dpergm.plugin import (
     Payload,
     Statistic,
     as_model,
+    grids,
+    laplace_likelihood,
 )
 from dpergm_contrib_mechanisms import parameters
-from dpergm_contrib_mechanisms.laplace import Laplace
 
 _STEPS_PER_BOUND = 256  # per statistic, so that rounding widens the noise by under 1%
-
-
-def _log_chance(values: Any, data: Data) -> float:
-    distance = 0.0
-    for k in range(len(values)):
-        distance += abs(data.noisy[k] - np.floor(values[k] / data.step + 0.5))
-    return data.constant + data.log_r * distance
 
 
 def _formula(model: Any) -> str:
@@ -69,6 +60,7 @@ class LaplaceStatistics(Mechanism):
                 )
             parts.append(part)
             bound += Fraction(float(part.bound))
+        grids(as_model(self.formula), nodes)  # refuses a bound that the core finds false
         k = sum(len(part.names) for part in parts)
         step = self.step or math.ldexp(0.5, math.frexp(bound / (_STEPS_PER_BOUND * k))[1])
         sensitivity = math.floor(bound / Fraction(step) + Fraction(1, 2)) + k
@@ -88,19 +80,8 @@ class LaplaceStatistics(Mechanism):
 
     def likelihood(self, nodes: NodeList, payload: Payload) -> Likelihood:
         parts, step, laplace = self._bind(nodes)
-        names = tuple(name for part in parts for name in part.names)
-        noisy = np.asarray(payload["statistics"]) / step
-        if len(noisy) != len(names) or (noisy % 1).any():
-            raise DpergmError(f"The released numbers are not those of {self}. Get them anew.")
-        constant = len(names) * laplace.log_of_zero
-        data = {"noisy": noisy, "step": step, "log_r": laplace.log_r, "constant": constant}
-        listed = ", ".join(f"{n} = {v * step:.4g}" for n, v in zip(names[:8], noisy, strict=False))
-        return Likelihood(
-            DyadEvidence.none(nodes),
-            [Derived("noisy statistics", _log_chance, data=data, parts=parts)],
-            identifies=names,
-            hint=f"The release has {listed}; noise can give values that no network has.",
-        )
+        given = payload["statistics"]
+        return laplace_likelihood(nodes, [(part, step, laplace) for part in parts], given)
 
     @classmethod
     def examples(cls) -> list["LaplaceStatistics"]:

@@ -3,7 +3,7 @@
 from dpergm.contracts.attribute import Attribute, DyadValues, label
 from dpergm.contracts.errors import DpergmError, PluginError
 from dpergm.contracts.graph import IN, OUT, Graph
-from dpergm.contracts.likelihood import DyadEvidence, Likelihood
+from dpergm.contracts.likelihood import DyadEvidence, Likelihood, Measurement
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
@@ -16,6 +16,8 @@ from dpergm.contracts.target import Target
 from dpergm.contracts.term import AsIs, term
 from dpergm.model.formula import as_model
 from dpergm.privacy.dyadwise import DyadwiseMechanism
+from dpergm.privacy.grid import Grid, grids
+from dpergm.privacy.laplace import Laplace, laplace_likelihood
 from dpergm.privacy.rounding import exp_down, flip_for, log_up, round_down, round_up
 
 __all__ = [
@@ -34,7 +36,10 @@ __all__ = [
     "DyadwiseMechanism",
     "Elsewhere",
     "Graph",
+    "Grid",
+    "Laplace",
     "Likelihood",
+    "Measurement",
     "Mechanism",
     "Network",
     "NodeList",
@@ -51,8 +56,10 @@ __all__ = [
     "as_model",
     "exp_down",
     "flip_for",
+    "grids",
     "hookimpl",
     "label",
+    "laplace_likelihood",
     "log_up",
     "round_down",
     "round_up",

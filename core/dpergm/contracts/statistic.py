@@ -47,6 +47,10 @@ class Statistic:
     `empty` is the value on the network without ties. `bound` is the most that one tie can change
     the statistics, as a sum of absolute values. `value(network)` computes them from scratch,
     which lets `dpergm check` test `change`.
+
+    If the bound grows with the network, `capped(max_degree)` can give a stand-in for releases:
+    statistics that equal these while no degree (in or out) is above `max_degree`, and whose own
+    `bound` holds on every network. The core notes that degree in the stand-in's `cap`.
     """
 
     names: tuple[str, ...] = attrs.field(converter=_names)
@@ -56,6 +60,8 @@ class Statistic:
     bound: float | None = attrs.field(default=None, kw_only=True)
     value: Callable[[Network], Any] | None = attrs.field(default=None, kw_only=True)
     curve: Curve | None = attrs.field(default=None, kw_only=True)
+    capped: "Callable[[int], Statistic] | None" = attrs.field(default=None, kw_only=True)
+    cap: int | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen(eq=False)

@@ -1,7 +1,9 @@
 """The bundled mechanisms."""
 
 from dpergm.plugin import Elsewhere, hookimpl
+from dpergm_plugins.mechanisms.degrees import NoisyDegrees
 from dpergm_plugins.mechanisms.randomized import RandomizedResponse
+from dpergm_plugins.mechanisms.statistics import NoisyStatistics
 from dpergm_plugins.mechanisms.stratified import StratifiedResponse
 
 _CONTRIB = ("thinned_response", "erased_response", "response_with_degrees", "laplace_statistics")
@@ -13,4 +15,5 @@ _WHERE = (
 
 @hookimpl
 def dpergm_mechanisms() -> list[object]:
-    return [RandomizedResponse, StratifiedResponse, *(Elsewhere(n, _WHERE) for n in _CONTRIB)]
+    bundled = [RandomizedResponse, StratifiedResponse, NoisyStatistics, NoisyDegrees]
+    return [*bundled, *(Elsewhere(n, _WHERE) for n in _CONTRIB)]

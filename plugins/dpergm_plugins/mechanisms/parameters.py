@@ -1,4 +1,4 @@
-"""What the forms of randomized response share: their numbers, and their table."""
+"""What the mechanisms share: checks of their numbers, and the tables of randomized response."""
 
 import math
 from typing import Any
@@ -36,3 +36,10 @@ def flip_tables(flip: Any) -> Any:
 def keep_tables(p: Any, q: Any) -> Any:
     """The same from p and q. The smaller of p and 1 - p is exact, and defines its row."""
     return np.stack([q, 1 - q, 1 - p, p], axis=-1).reshape(*p.shape, 2, 2)
+
+
+def budget(value: Any, name: str = "epsilon") -> float:
+    """An ε, or a share of one, to which Laplace noise can be scaled."""
+    if not 0 < (checked := number(value, name)) < math.inf:
+        raise DpergmError(f"{name} must be above 0 and finite, not {checked:g}.")
+    return checked

@@ -79,6 +79,22 @@ class Degrees:
         gains = {"tail": gain * self.end.tail, "head": gain * self.end.head}
         return attrs.evolve(general, change=_gain, data=gains, curve=tally.curve)
 
+    def steepening(self, tally: Tally) -> Dependent:
+        """As `tally`, with a capped form, for a function whose steps grow with the degree."""
+        return attrs.evolve(
+            self.tally(tally), capped=lambda cap: self.tally(_straightened(tally, cap))
+        )
+
+
+def _straightened(tally: Tally, cap: int) -> Tally:
+    """Past the cap, each tie adds what the last one within it did.
+
+    A tie raises one degree at each end, so the largest step within the cap bounds every change.
+    """
+    past = np.maximum(np.arange(len(tally.weight)) - cap, 0)
+    weight = tally.weight[np.arange(len(past)) - past] + past * tally.gain[:cap][-1]
+    return attrs.evolve(tally, weight=weight)
+
 
 def _gain(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
     out[0] += data.tail[graph.degree(i, OUT)] + data.head[graph.degree(j, IN)]

@@ -1,11 +1,15 @@
 """What the terms that are functions of a pair's number of shared partners have in common."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from dpergm.plugin import IN, OUT, Data, Dependent, Graph, Network, NodeList
+from dpergm_plugins.terms._capped_pairs import over_pairs
+from dpergm_plugins.terms._capped_ties import over_ties
 from dpergm_plugins.terms._ends import BOTH, End
 from dpergm_plugins.terms._matrix import adjacency
 from dpergm_plugins.terms._tally import Tally, raise_count
@@ -60,7 +64,15 @@ class Pairs:
             bound=n_raised * tally.largest_step + (self.tied != self.untied) * tally.weight.max(),
             value=lambda network: tally.of(np.arange(self.most + 1), self._histogram(network)),
             curve=tally.curve,
+            capped=self._capped(tally),
         )
+
+    def _capped(self, tally: Tally) -> Callable[[int], Dependent] | None:
+        if self.type == "RTP" or not self.tied or not tally.only_rises:
+            return None
+        if self.untied:
+            return functools.partial(over_pairs, self.nodes, self.end, tally, WAYS[self.type])
+        return functools.partial(over_ties, self.nodes, [(tally, WAYS[self.type])])
 
     def _histogram(self, network: Network) -> Any:
         """How many of the pairs have each number of partners."""

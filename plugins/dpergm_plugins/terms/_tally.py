@@ -1,6 +1,7 @@
 """Statistics that sum a function of a count, such as a degree or a number of shared partners."""
 
 import functools
+import math
 from typing import Any
 
 import attrs
@@ -36,7 +37,14 @@ class Tally:
 
     def of(self, counts: Any, times: Any = 1) -> Any:
         """The statistics, given every count."""
-        return np.bincount(self.slot[counts], self.weight[counts] * times, len(self.names))
+        often = np.bincount(counts, np.broadcast_to(times, len(counts)), len(self.weight))
+        added = self.weight * often
+        return np.array([math.fsum(added[self.slot == k]) for k in range(len(self.names))])
+
+    @property
+    def only_rises(self) -> bool:
+        """Whether this is one statistic, to which a count adds 0 at first and then never less."""
+        return len(self.names) == 1 and not self.curve and self.weight[0] == 0 <= self.gain.min()
 
     @property
     def gain(self) -> Any:

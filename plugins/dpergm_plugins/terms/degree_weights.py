@@ -49,7 +49,9 @@ gwdegree, gwidegree, gwodegree, gwb1degree, gwb2degree = _GEOMETRIC = variants(
 def _popularity(end: End, nodes: NodeList) -> Dependent:
     """The sum over nodes of the {degree} to the power 3/2."""
     degrees = Degrees(nodes, end)
-    return degrees.tally(Tally.single(f"{end.prefix}degree1.5", np.arange(degrees.most + 1) ** 1.5))
+    return degrees.steepening(
+        Tally.single(f"{end.prefix}degree1.5", np.arange(degrees.most + 1) ** 1.5)
+    )
 
 
 degree1_5, idegree1_5, odegree1_5 = _POPULARITY = variants(

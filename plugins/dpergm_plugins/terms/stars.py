@@ -1,5 +1,6 @@
 """Sets of ties that meet at one node."""
 
+import functools
 import math
 from typing import Any
 
@@ -27,7 +28,7 @@ def _stars(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
         first, degree = rising(graph, i, j, way, data)
         if first >= 0:
             for k in range(len(data.sizes)):
-                out[k] += _choose(degree, data.sizes[k] - 1)
+                out[k] += _choose(min(degree, data.cap - 1), data.sizes[k] - 1)
 
 
 def _star(end: End, nodes: NodeList, k: Any, attr: Any = None, levels: Any = None) -> Dependent:
@@ -41,13 +42,28 @@ def _star(end: End, nodes: NodeList, k: Any, attr: Any = None, levels: Any = Non
     suffix = f".{degrees.within.name}" if degrees.within else ""
     names = [f"{end.prefix or 'k'}star{size}{suffix}" for size in sizes]
 
+    stars = _capped_stars(degrees, names, sizes, max(degrees.most, 1))
+    if max(sizes) == 1:
+        return stars
+    return attrs.evolve(stars, capped=functools.partial(_capped_stars, degrees, names, sizes))
+
+
+def _capped_stars(degrees: Degrees, names: list[str], sizes: list[int], cap: int) -> Dependent:
+    """Past the cap, each tie of a node adds as many stars as the last one within it did.
+
+    So a tie adds at most C(cap - 1, k - 1) stars of size k at each end, whatever the degrees.
+    """
+
+    def of_node(degree: int, k: int) -> int:
+        return math.comb(min(degree, cap), k) + max(degree - cap, 0) * math.comb(cap - 1, k - 1)
+
     def total(found: Any) -> list[float]:
         often = np.bincount(found).tolist()
-        return [sum(n * float(math.comb(d, k)) for d, n in enumerate(often) if n) for k in sizes]
+        return [float(sum(n * of_node(d, k) for d, n in enumerate(often) if n)) for k in sizes]
 
     # Past this size the bound is too large to be of use, and slow to compute.
-    step = sum(_choose(degrees.most - 1, k - 1) for k in sizes) if max(sizes) <= 30 else None
-    return degrees.statistic(names, _stars, {"sizes": np.array(sizes)}, total, step)
+    step = sum(_choose(cap - 1, k - 1) for k in sizes) if max(sizes) <= 30 else None
+    return degrees.statistic(names, _stars, {"sizes": np.array(sizes), "cap": cap}, total, step)
 
 
 kstar, istar, ostar, b1star, b2star = _STARS = variants(
@@ -58,26 +74,36 @@ kstar, istar, ostar, b1star, b2star = _STARS = variants(
 
 
 def _two_paths(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
-    out[0] += graph.degree(i, IN) + graph.degree(j, OUT) - 2 * int(graph.has_tie(j, i))
+    if graph.degree(i, OUT) < data.cap:
+        out[0] += min(graph.degree(i, IN), data.cap)
+    if graph.degree(j, IN) < data.cap:
+        out[0] += min(graph.degree(j, OUT), data.cap)
+    out[0] -= 2 * int(graph.has_tie(j, i))
+
+
+def _directed_paths(nodes: NodeList, cap: int) -> Dependent:
+    """The sum over nodes of in-degree × out-degree, each held to the cap, less returned ties.
+
+    A tie raises the product at each of its ends by 0 to `cap`, and takes off 0 or 2.
+    """
+
+    def value(network: Network) -> int:
+        tails, heads = nodes.ends(network.ties)
+        returned = np.isin(nodes.keys(heads, tails), network.ties).sum()
+        sent, got = (np.bincount(end, minlength=len(nodes)).clip(0, cap) for end in (tails, heads))
+        return sent @ got - returned
+
+    return Dependent("twopath", _two_paths, data={"cap": cap}, bound=2 * cap, value=value)
 
 
 @term(examples=["twopath"])
 def twopath(nodes: NodeList) -> Dependent:
     """The number of paths i → k → j with i ≠ j. On an undirected network, the same as kstar(2)."""
-    stars = _star(BOTH, nodes, 2)
-
-    def value(network: Network) -> int:
-        tails, heads = nodes.ends(network.ties)
-        returned = np.isin(nodes.keys(heads, tails), network.ties).sum()
-        return np.bincount(tails, minlength=len(nodes))[heads].sum() - returned
-
-    return attrs.evolve(
-        stars,
-        names="twopath",
-        change=_two_paths,
-        data={},
-        value=value if nodes.directed else stars.value,
-    )
+    stars = attrs.evolve(_star(BOTH, nodes, 2), names="twopath")
+    if not nodes.directed:
+        return stars
+    capped = functools.partial(_directed_paths, nodes)
+    return attrs.evolve(capped(len(nodes)), bound=stars.bound, capped=capped)
 
 
 TERMS = [*_STARS, twopath]

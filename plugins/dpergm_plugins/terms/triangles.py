@@ -1,13 +1,16 @@
 """Three nodes that are all tied."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from dpergm.plugin import IN, OUT, Data, Dependent, Graph, Network, NodeList, term
 from dpergm_plugins.terms._arguments import ONE_MODE, flag, refuse
+from dpergm_plugins.terms._capped_ties import over_ties
 from dpergm_plugins.terms._levels import groups
 from dpergm_plugins.terms._matrix import adjacency
+from dpergm_plugins.terms._tally import Tally
 
 # The ways from i and from j to a third node with which a new tie i → j closes a triple.
 _TRANSITIVE = [(OUT, IN), (OUT, OUT), (IN, IN)]
@@ -31,6 +34,14 @@ def _alike(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
                 out[group * data.apart] += int(data.group[third] == group)
 
 
+def _capped(nodes: NodeList, name: str, ways: list[tuple[int, int]], cap: int) -> Dependent:
+    """A transitive triple is a partner of one of its ties; a cycle or a triangle, of all three."""
+    counts = np.arange(len(nodes))
+    each = {_TRANSITIVE[0]: 1 if nodes.directed else 1 / 3, _CYCLIC[0]: 1 / 3}
+    parts = [(Tally.single(name, each[way] * counts), way) for way in ways if way in each]
+    return over_ties(nodes, parts, cap)
+
+
 def _triples(
     nodes: NodeList, name: str, ways: list[tuple[int, int]], attr: Any, diff: Any, levels: Any
 ) -> Dependent:
@@ -46,9 +57,9 @@ def _triples(
 
     if attr is None:
         refuse("without attr", diff=diff, levels=levels)
-        if nodes.directed:
-            return Dependent(name, _directed, data=data, bound=bound, value=value)
-        return Dependent(name, _undirected, bound=bound, value=value)
+        change, data = (_directed, data) if nodes.directed else (_undirected, {})
+        capped = functools.partial(_capped, nodes, name, ways)
+        return Dependent(name, change, data=data, bound=bound, value=value, capped=capped)
     if not flag("diff", diff):
         refuse("unless diff=TRUE", levels=levels)
     by = groups(nodes, attr).only(levels)

@@ -1,0 +1,146 @@
+"""Discrete Laplace noise on a model's statistics. No network is released.
+
+Proof. Each term's statistics are counted in steps of a `Grid`, which one tie moves by at most
+its `sensitivity` in all, on any network. They get noise that is scaled to that and to the term's
+share of ε, and so lose at most that share. The noises are independent, so the losses add, and
+the shares are exact fractions that add up to 1. Grids and shares follow from public inputs.
+"""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.plugin import (
+    Dependent,
+    Derived,
+    DpergmError,
+    Grid,
+    Laplace,
+    Likelihood,
+    Mechanism,
+    Network,
+    NodeList,
+    Noise,
+    Payload,
+    as_model,
+    grids,
+    laplace_likelihood,
+)
+from dpergm_plugins.mechanisms.parameters import budget
+
+_CAP_NEEDED_ABOVE = 20  # nodes; among fewer, no degree can be far above a sensible cap
+
+
+def _formula(model: Any) -> str:
+    return repr(as_model(model))
+
+
+def _cap(value: Any) -> int | None:
+    if value is None:
+        return None
+    is_number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
+    if not is_number or not 1 <= value < 2**31 or value % 1:
+        raise DpergmError(f"max_degree must be a whole number, 1 or more, not {value!r:.40}.")
+    return int(value)
+
+
+def _shares(given: Any, mechanism: "NoisyStatistics") -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    terms = as_model(mechanism.formula).terms
+    if isinstance(given, Mapping):
+        given = _by_term(given, terms)
+    if np.ndim(given) != 1 or len(given) != len(terms):
+        raise DpergmError(
+            f"shares needs one number for each of the {len(terms)} terms of {mechanism.formula}. "
+            "The statistics of one term have one share together."
+        )
+    return tuple(budget(share, "Each share") for share in given)
+
+
+def _by_term(given: Mapping[Any, Any], terms: Any) -> list[Any]:
+    """Keys are terms as in a formula, or the bare name of a term that occurs once."""
+    bare = [str(term).partition("(")[0] for term in terms]
+    found = {}
+    for key, share in given.items():
+        if bare.count(key) == 1:
+            found[str(terms[bare.index(key)])] = share
+        else:
+            found[_formula(key)] = share
+    if len(found) != len(given) or found.keys() != set(map(str, terms)):
+        raise DpergmError(f"shares must name each term once: {', '.join(map(str, terms))}.")
+    return [found[str(term)] for term in terms]
+
+
+def _default_share(grid: Grid) -> float:
+    """The root of the bound. Where ties count one by one, a bound beyond 1 to 2 is only a unit."""
+    is_dependent = isinstance(grid.statistic, Dependent | Derived)
+    return math.sqrt(min(max(grid.bound, 1), math.inf if is_dependent else 2))
+
+
+@attrs.frozen
+class NoisyStatistics(Mechanism):
+    """Releases the statistics of `formula` with noise, in the payload's "statistics".
+
+    With `max_degree`, terms such as gwesp are released in a capped form. That is private for any
+    network, and loses accuracy only where degrees are above the cap. `shares` splits `epsilon`
+    over the terms, in proportion; by default as the square roots of their bounds.
+    """
+
+    name = "noisy_statistics"
+
+    formula: str = attrs.field(converter=_formula)
+    epsilon: float = attrs.field(converter=budget)
+    max_degree: int | None = attrs.field(default=None, converter=_cap)
+    shares: tuple[float, ...] | None = attrs.field(
+        default=None,
+        converter=attrs.Converter(_shares, takes_self=True),  # type: ignore[misc]
+    )
+
+    def _bind(self, nodes: NodeList) -> list[tuple[Grid, Laplace]]:
+        found = grids(as_model(self.formula), nodes, self.max_degree)
+        if self.max_degree is None and len(nodes) > _CAP_NEEDED_ABOVE:
+            for grid in (grid for grid in found if grid.statistic.capped):
+                raise DpergmError(
+                    f"One tie can change {grid.statistic.names[0]} by {grid.bound:,.4g}, and noise "
+                    "of that size would drown it. Give max_degree (--max-degree): a degree that "
+                    "you expect few nodes to pass, chosen without looking at the ties."
+                )
+        shares = [Fraction(share) for share in self.shares or map(_default_share, found)]
+        unit = Fraction(self.epsilon) / sum(shares)
+        return [
+            (grid, Laplace.meeting(unit * share, grid.sensitivity))
+            for grid, share in zip(found, shares, strict=True)
+        ]
+
+    def loss(self, nodes: NodeList) -> float:
+        self._bind(nodes)  # refuses a formula that cannot be released before any ε is spent
+        return self.epsilon
+
+    def draw(self, network: Network, noise: Noise) -> Payload:
+        released = []
+        for grid, laplace in self._bind(network.node_list):
+            steps = grid.steps(network)
+            noises = laplace.draw(len(steps), noise).tolist()
+            # Python's integers add exactly; the floats made of the sums are post-processing.
+            released += [(a + b) * grid.step for a, b in zip(steps, noises, strict=True)]
+        return {"statistics": released}
+
+    def likelihood(self, nodes: NodeList, payload: Payload) -> Likelihood:
+        parts = [(grid.statistic, grid.step, laplace) for grid, laplace in self._bind(nodes)]
+        return laplace_likelihood(nodes, parts, payload["statistics"])
+
+    def __str__(self) -> str:
+        formula = textwrap.shorten(self.formula, 200, placeholder=" ...")
+        cap = f", max_degree={self.max_degree}" if self.max_degree else ""
+        shares = f", shares={list(self.shares)}" if self.shares else ""
+        return f"{self.name}({formula!r}, epsilon={self.epsilon:.15g}{cap}{shares})"
+
+    @classmethod
+    def examples(cls) -> list["NoisyStatistics"]:
+        return [cls('nodematch("group") + gwdsp(0.5, fixed=TRUE)', 3, max_degree=1)]
