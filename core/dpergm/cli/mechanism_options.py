@@ -17,6 +17,15 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 
+
+def numbers(_context: object, _option: object, text: str | None) -> list[float] | None:
+    """A callback for an option that takes a list of numbers."""
+    try:
+        return None if text is None else [float(number) for number in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("write numbers with commas between them.") from None
+
+
 _NUMBERS = {
     "epsilon": "The privacy loss ε. With --by, that of the strata that are not listed.",
     "flip": "The chance of flipping a dyad.",
@@ -37,10 +46,26 @@ _OPTIONS = [
         metavar="LEVEL LEVEL EPSILON",
         help="The ε between two levels of --by. Repeat it for more.",
     ),
+    click.option("--statistics", metavar="FORMULA", help="Release only these statistics."),
+    click.option("--max-degree", type=int, help="With --statistics, the cap for terms like gwesp."),
+    click.option(
+        "--shares",
+        metavar="A,B,...",
+        callback=numbers,
+        help="With --statistics, ε's split by term.",
+    ),
+    click.option("--degrees", is_flag=True, default=None, help="Release only the degrees."),
     click.option("--mechanism", metavar="NAME", help="Any mechanism from `dpergm plugins`."),
     click.option("--set", metavar="NAME=VALUE", multiple=True, help="One of its parameters."),
 ]
-_NAMES = [*_NUMBERS, "default", "by", "stratum", "mechanism", "set"]
+_PASSED_ON = ("default", "by", "max_degree", "shares")
+_NAMES = [*_NUMBERS, *_PASSED_ON, "stratum", "statistics", "degrees", "mechanism", "set"]
+# The option that chooses each bundled mechanism but randomized response.
+_CHOOSES = {
+    "by": "stratified_response",
+    "statistics": "noisy_statistics",
+    "degrees": "noisy_degrees",
+}
 
 
 def mechanism_options(command: Command) -> Command:
@@ -60,7 +85,16 @@ def make_mechanism(choice: dict[str, Any], nodes: "NodeList") -> "Mechanism":
     if not choice:
         raise click.UsageError("Choose the noise, for example with --epsilon 3.")
     parameters = {name: _number_or_file(name, choice[name]) for name in _NUMBERS if name in choice}
-    parameters |= {name: choice[name] for name in ("default", "by") if name in choice}
+    parameters |= {name: choice[name] for name in _PASSED_ON if name in choice}
+    if "statistics" in choice:
+        parameters["formula"] = choice["statistics"]
+    elif choice.keys() & {"max_degree", "shares"} and "mechanism" not in choice:
+        raise click.UsageError("--max-degree and --shares go with --statistics.")
+    chosen = [name for option, name in _CHOOSES.items() if choice.get(option)]
+    if len(chosen) > 1 or (choice.get("degrees") and "mechanism" in choice):
+        raise click.UsageError("Choose one mechanism: --by, --statistics or --degrees.")
+    if {"statistics", "degrees"} & choice.keys() and not {"epsilon", "set"} & choice.keys():
+        raise click.UsageError("Say how much noise to add, for example with --epsilon 1.")
     if ("by" in choice) != ("stratum" in choice) and "mechanism" not in choice:
         raise click.UsageError("--by and --stratum go together.")
     if "stratum" in choice:
@@ -75,7 +109,7 @@ def make_mechanism(choice: dict[str, Any], nodes: "NodeList") -> "Mechanism":
         parameters[name] = text
         with contextlib.suppress(ValueError, RecursionError):
             parameters[name] = json.loads(text)
-    bundled = "stratified_response" if "by" in choice else "randomized_response"
+    bundled = chosen[0] if chosen else "randomized_response"
     name = choice.get("mechanism", f"dpergm::{bundled}")
     try:
         return mechanisms[name](**parameters)

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, cross
+from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import DpergmError, PluginError
 from dpergm.contracts.mechanism import ByDyad, Mechanism
 from dpergm.contracts.nodes import NodeList
@@ -38,11 +38,7 @@ def of_dyad(loss: ByDyad, nodes: NodeList, tail: Hashable, head: Hashable) -> fl
 
 def combined(a: ByDyad, b: ByDyad) -> ByDyad:
     """The loss of two independent releases: the sum, dyad by dyad, rounded up."""
-    classes = cross(len(a.classes), [a.classes, b.classes])
-    member = np.unique(classes, return_index=True)[1]
-    usual = [part.usual[np.ix_(part.classes[member], part.classes[member])] for part in (a, b)]
-    keys = np.union1d(a.keys, b.keys)
-    return ByDyad(classes, _add_up(*usual), keys, _add_up(a.at(keys), b.at(keys)))
+    return a.combined(b, _add_up)
 
 
 def _add_up(a: Floats, b: Floats) -> Floats:

@@ -96,6 +96,8 @@ def _grid(term: Term, nodes: NodeList, cap: int | None) -> Grid:
         raise DpergmError(f"{term} is curved. Fix its shape, as in gwesp(0.5, fixed=TRUE).")
     if cap is not None and one.capped and cap < len(nodes) - 1:
         one = min(one, capped_form(one, cap), key=_declared)
+        if one.cap and one.bound == 0:
+            raise DpergmError(f"{term} counts nothing within max_degree={cap}. Raise it.")
     bound, is_whole = checked_bound(one, nodes)
     if not math.isfinite(bound):
         remedy = "Give max_degree" if one.capped else "Remove it"

@@ -186,6 +186,14 @@ def _check_toggles(likelihood: Likelihood, network: Network) -> None:
             raise PluginError(
                 f"the changes of {statistic.names[0]!r} do not add up to its `value`."
             )
+    if likelihood.measured:
+        restated = sum(
+            one.log_chance(values(one.statistics, network)).sum() for one in likelihood.measured
+        )
+        if not np.isclose(restated, values(likelihood.rest, network).sum(), atol=1e-7):
+            raise PluginError(
+                "`measured` and `rest` differ. Each must give all of the noise's law."
+            )
     keys = nodes.all_keys()
     for key, ratio in zip(keys, log_ratios(likelihood, network, keys), strict=True):
         there = log_probability(likelihood, Network(nodes, np.setxor1d(network.ties, [key])))

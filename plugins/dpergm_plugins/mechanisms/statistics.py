@@ -49,15 +49,13 @@ def _cap(value: Any) -> int | None:
     return int(value)
 
 
-def _shares(given: Any, mechanism: "NoisyStatistics") -> tuple[float, ...] | None:
-    if given is None:
-        return None
-    terms = as_model(mechanism.formula).terms
+def _shares(given: Any, formula: str) -> tuple[float, ...]:
+    terms = as_model(formula).terms
     if isinstance(given, Mapping):
         given = _by_term(given, terms)
-    if np.ndim(given) != 1 or len(given) != len(terms):
+    if not isinstance(given, list | tuple | np.ndarray) or len(given) != len(terms):
         raise DpergmError(
-            f"shares needs one number for each of the {len(terms)} terms of {mechanism.formula}. "
+            f"shares needs one number for each of the {len(terms)} terms of {formula}. "
             "The statistics of one term have one share together."
         )
     return tuple(budget(share, "Each share") for share in given)
@@ -97,10 +95,11 @@ class NoisyStatistics(Mechanism):
     formula: str = attrs.field(converter=_formula)
     epsilon: float = attrs.field(converter=budget)
     max_degree: int | None = attrs.field(default=None, converter=_cap)
-    shares: tuple[float, ...] | None = attrs.field(
-        default=None,
-        converter=attrs.Converter(_shares, takes_self=True),  # type: ignore[misc]
-    )
+    shares: Any = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.shares is not None:
+            object.__setattr__(self, "shares", _shares(self.shares, self.formula))
 
     def _bind(self, nodes: NodeList) -> list[tuple[Grid, Laplace]]:
         found = grids(as_model(self.formula), nodes, self.max_degree)

@@ -150,7 +150,7 @@ def test_changes_and_values_follow_the_definitions(kind, cap):
         tied = rng.random(len(keys)) < density
         network, a = Network(nodes, keys[tied]), matrices(nodes, tied[None])
         expected = [define(a, cap)[0] for define in DEFINITIONS[kind].values()]
-        toggler = Toggler(forms, nodes, rng.permutation(network.ties))
+        toggler = Toggler(forms, nodes, rng.permutation(keys[tied]))
         assert toggler.values == pytest.approx(expected, abs=1e-9)
         assert [np.ravel(form.value(network))[0] for form in forms] == pytest.approx(expected)
         if max(a.sum(1).max(), a.sum(2).max()) <= cap:

@@ -4,16 +4,9 @@ from typing import Any
 
 import click
 
-from dpergm.cli.mechanism_options import make_mechanism, mechanism_options
+from dpergm.cli.mechanism_options import make_mechanism, mechanism_options, numbers
 from dpergm.cli.options import load_nodes, node_options
 from dpergm.cli.output import json_option, show
-
-
-def _numbers(_context: object, _option: object, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(number) for number in text.split(",")]
-    except ValueError:
-        raise click.BadParameter("write numbers with commas between them.") from None
 
 
 @click.command("plan")
@@ -21,7 +14,7 @@ def _numbers(_context: object, _option: object, text: str | None) -> list[float]
 @click.option("--density", type=float, help="The assumed density. By default, mean degree 10.")
 @mechanism_options
 @click.option("--model", metavar="FORMULA", help="A model whose standard errors to forecast.")
-@click.option("--coef", metavar="A,B,...", callback=_numbers, help="Its guessed coefficients.")
+@click.option("--coef", metavar="A,B,...", callback=numbers, help="Its guessed coefficients.")
 @click.option("--seed", type=int, help="Makes the model's simulations repeatable.")
 @node_options
 @json_option
