@@ -79,3 +79,12 @@ print(*{{"numba", "pandas", "scipy", "matplotlib", "rich"}} & set(sys.modules))
     second = 'gwesp(0, fixed=TRUE) + nodematch("club", diff=TRUE) + edges'
     output(start(tmp_path, cache, script.format("club", first)))
     assert output(start(tmp_path, cache, script.format("release", second))) == ""
+
+
+def test_numbas_switch_for_debugging_leaves_dpergm_compiled(project, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    (project / "helper.py").write_text(
+        "import numba\n@numba.njit\ndef weight():\n    return max(2.0, abs(-1.5) ** 1.5)\n"
+    )
+    script = f"{SCRIPT}\nimport numba\nassert numba.config.DISABLE_JIT"
+    assert output(start(project, project / "cache", script)) == "4.0 True"

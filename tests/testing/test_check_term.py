@@ -8,6 +8,7 @@ import dpergm
 from dpergm import Network, PluginError
 from dpergm.plugin import Curve, Dependent, Derived, PerDyad, term
 from dpergm.testing import check, check_term
+from dpergm.testing.terms import caveat
 
 
 def triangles(graph, i, j, data, out):
@@ -77,6 +78,10 @@ def overflows(graph, i, j, data, out):
     out[0] += data.big * data.big
 
 
+def adds_flags(graph, i, j, data, out):
+    out[0] += data.flag[i] + data.flag[j]
+
+
 def not_numba(graph, i, j, data, out):
     out[0] += len(repr(object())) > 0
 
@@ -86,6 +91,11 @@ WRONG = {
     "by `change` and by `value`, t is": attrs.evolve(RIGHT, change=slips_on_three),
     "by `empty` and by `value`, t is 1 and 0": attrs.evolve(RIGHT, empty=1),
     "above its `bound` of 5": attrs.evolve(RIGHT, bound=5),
+    r"on 20 nodes.*two hubs.*by 18 in all": attrs.evolve(RIGHT, bound=6),
+    r"on 120 nodes.*above its `bound` of 100": attrs.evolve(RIGHT, bound=100),
+    "compiled and as plain Python, t is 2 and 1": Dependent(
+        "t", adds_flags, data={"flag": np.ones(8, bool)}
+    ),
     "`value` must give one number for each": attrs.evolve(RIGHT, value=lambda net: [0, 0]),
     "a text of its own": attrs.evolve(RIGHT, names=["t", "t"]),
     "`empty` must be one number": attrs.evolve(RIGHT, empty=[0, 0]),
@@ -128,13 +138,26 @@ def root(values, data):
 @pytest.mark.parametrize(
     "statistic",
     [
-        attrs.evolve(RIGHT, bound=6),
+        RIGHT,
         Dependent("t", from_state, data=STATE, update=keeps_degrees),
         Derived("t", root, parts=[RIGHT], value=lambda net: count_triangles(net) ** 0.5),
     ],
 )
 def test_a_right_term_passes(statistic):
     assert check_term(declared(statistic)) is None
+
+
+def test_a_bound_from_the_node_list_passes():
+    @term(networks="undirected")
+    def bounded(nodes):
+        return attrs.evolve(RIGHT, bound=len(nodes) - 2)
+
+    assert check_term(bounded) is None
+
+
+def test_a_term_without_value_passes_with_a_caveat():
+    assert caveat(declared(RIGHT)) is None
+    assert "only for consistency" in caveat(declared(attrs.evolve(RIGHT, value=None)))
 
 
 def test_a_kind_of_network_that_a_term_gets_wrong_is_named():

@@ -14,6 +14,7 @@ from dpergm.contracts.errors import PluginError
 from dpergm.contracts.graph import Graph
 from dpergm.contracts.statistic import Dependent, Derived, PerDyad, PerPair, Statistic
 from dpergm.native import Calls, Fields
+from dpergm.native.plain import is_plain
 
 
 def node_values(statistic: PerDyad | PerPair, n_nodes: int) -> Any:
@@ -83,7 +84,15 @@ class _Hook:
         total = self._weights[0] * self._out[0]
         for k in range(1, self.size):
             total += self._weights[k] * self._out[k]
+        if total != total:
+            self.refuse_nan()
         return total
+
+    def refuse_nan(self) -> None:
+        """A chain would accept such a change. An infinite one at the weight 0 is no fault."""
+        for k in range(self.size):
+            if self._out[k] != self._out[k]:
+                raise FloatingPointError("a change is NaN, as from 0.0 / 0.0 or log(-1)")
 
 
 class _DyadHook(_Hook):
@@ -122,7 +131,7 @@ def _hook(statistic: Statistic, out: Floats, weights: Floats, n_nodes: int) -> _
         hook = (_DyadHook if isinstance(statistic, PerDyad) else _PairHook)(statistic, out, weights)
         by = node_values(statistic, n_nodes)
         narrow = by.dtype.kind == "i" and np.abs(by).max(initial=0) < 2**31  # spares the cache
-        hook._by = by.astype(np.int32) if narrow else by
+        hook._by = by.astype(np.int32) if narrow and not is_plain() else by
         return hook
     if isinstance(statistic, Derived):
         derived = _DerivedHook(statistic, out, weights)

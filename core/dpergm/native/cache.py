@@ -13,13 +13,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import importlib_metadata
-import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 import platformdirs
 
 from dpergm.native.layout import Layout
+from dpergm.native.linking import c_functions
+from dpergm.native.versions import checked_versions
 
 VARIABLE = "DPERGM_CACHE"
 _engines: list[Any] = []  # machine code lives as long as its engine
@@ -37,6 +37,7 @@ def load(layout: Layout, graph: Layout, owner: str) -> int:
         code, self_contained = compile_record(layout, graph, owner, _target_machine())
         if self_contained:
             _write(path, code)
+    c_functions()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -66,7 +67,7 @@ def _target_machine() -> Any:
 @functools.cache
 def _platform() -> object:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    versions = sys.version, importlib_metadata.version("numba"), llvmlite.__version__
+    versions = sys.version, checked_versions()
     return _processor(), versions, np.__version__, hashlib.sha256(sources).hexdigest()
 
 

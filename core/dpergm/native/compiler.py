@@ -3,7 +3,7 @@
 import contextlib
 import linecache
 import re
-import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,13 @@ import numba
 from numba.core import errors
 from numba.core.compiler_lock import global_compiler_lock
 
-from dpergm.contracts.errors import PluginError
+from dpergm.contracts.errors import DpergmWarning, PluginError
 from dpergm.native.functions import dispatcher
 from dpergm.native.layout import Layout
+from dpergm.native.linking import c_functions
 from dpergm.native.lowering import Record
 from dpergm.native.plain import VARIABLE
 
-# What any process can link to. Code that needs more of numba is compiled anew in each process.
-_C_LIBRARY = re.compile(
-    r"llvm\..*|mem(set|cpy|move)|(a?(sin|cos|tan)h?|exp|expm1|exp2|log|log1p|log2|log10|pow|sqrt"
-    r"|cbrt|hypot|fabs|fmod|floor|ceil|trunc|round|rint|erfc?|atan2|copysign)f?"
-)
 _ADDRESS = "numba.dynamic.globals"  # a constant that holds an address in this process
 # Python owns every array, so there is nothing to count.
 _REFERENCE_COUNT = re.compile(r"^.*call void @NRT_(in|de)cref\(.*$", re.MULTILINE)
@@ -32,8 +28,8 @@ _REFERENCE_COUNT = re.compile(r"^.*call void @NRT_(in|de)cref\(.*$", re.MULTILIN
 def compile_record(layout: Layout, graph: Layout, owner: str, machine: Any) -> tuple[bytes, bool]:
     """The object file, and whether another process could load it."""
     args = (Record(layout), Record(graph), numba.int64, numba.int64)
-    function = dispatcher(layout.cls.__call__)
-    with global_compiler_lock, _without_optimizing():
+    with global_compiler_lock, _own_settings():
+        function = dispatcher(layout.cls.__call__)
         try:
             function.compile(numba.float64(*args))
         except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError) as error:
@@ -47,24 +43,32 @@ def compile_record(layout: Layout, graph: Layout, owner: str, machine: Any) -> t
                 symbol.linkage = "internal"
         _optimize(module, machine)
         symbols = [*module.functions, *module.global_variables]
-        self_contained = (
-            all(_C_LIBRARY.fullmatch(symbol.name) for symbol in symbols if symbol.is_declaration)
-            and not any(symbol.name.startswith(_ADDRESS) for symbol in symbols)
-            and sys.platform != "win32"  # there even the C library is linked through numba
-        )
-        return machine.emit_object(module), self_contained
+        needed = {s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")}
+        if any(name.endswith("_random_state") for name in needed):
+            warnings.warn(
+                f"{owner} draws from `random` or `np.random`, which no seed reaches in compiled "
+                "code. A sampler must use its `random` argument, and a term must not be random.",
+                DpergmWarning,
+                stacklevel=2,
+            )
+        # Code that needs more of numba than C's library is compiled anew in each process.
+        addresses = any(symbol.name.startswith(_ADDRESS) for symbol in symbols)
+        return machine.emit_object(module), needed <= c_functions() and not addresses
 
 
 @contextlib.contextmanager
-def _without_optimizing() -> Iterator[None]:
-    """numba would optimize each function, and again within each caller. Once is enough."""
+def _own_settings() -> Iterator[None]:
+    """numba's settings are for the user's own code, and come back afterwards."""
     config: Any = numba.config
-    saved = config.OPT, config.LOOP_VECTORIZE
-    config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(0), 0
+    # numba would optimize each function, and again within each caller. Once is enough.
+    ours = {"OPT": type(config.OPT)(0), "LOOP_VECTORIZE": 0, "DISABLE_JIT": 0, "BOUNDSCHECK": None}
+    config.reload_config()
+    saved = {name: getattr(config, name) for name in ours}
+    vars(config).update(ours)
     try:
         yield
     finally:
-        config.OPT, config.LOOP_VECTORIZE = saved
+        vars(config).update(saved)
 
 
 def _optimize(module: Any, machine: Any) -> None:
@@ -89,6 +93,10 @@ def _explain(owner: str, error: Exception) -> str:
     cause = (causes[0].strip() if causes else type(error).__name__).rstrip(".:")[:200]
     if "NRT" in report:
         cause = "it allocates memory; put scratch arrays in `data`"
+    elif "setitem(readonly" in report:
+        cause = "it writes to a global or a read-only array; keep state in a copy, in `data`"
+    elif "STORE_GLOBAL" in report:
+        cause = "it assigns to a global; keep state in `data`"
     elif cause.startswith("No implementation") and len(causes) > 1:
         cause = "numba has no " + causes[1].strip(" >")[:200]
     where = ""

@@ -4,6 +4,7 @@ numba freezes the globals that a function reads, so the digest follows them, int
 in any file. It reads bytecode, not source, and so also works for a function from a notebook.
 """
 
+import enum
 import hashlib
 import sys
 import weakref
@@ -62,7 +63,8 @@ class _Walk:
         value = undecorated(value)
         if isinstance(value, CodeType):
             constants = [self.describe(constant, ()) for constant in value.co_consts]
-            return value.co_code, value.co_names, value.co_varnames, value.co_argcount, constants
+            named = value.co_name, value.co_names, value.co_varnames
+            return value.co_code, named, value.co_argcount, constants
         if is_ours(value):
             key = (value, names) if isinstance(value, ModuleType) else value
             if key in self.seen:
@@ -76,6 +78,10 @@ class _Walk:
             return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
         if isinstance(value, tuple):
             return getattr(value, "_fields", ()), [self.describe(item, names) for item in value]
+        if isinstance(value, enum.EnumType):
+            return repr(value.__members__)
+        if type(value).__name__ == "DUFunc":  # from numba.vectorize
+            return repr(value), self.describe(value._dispatcher.py_func, names)
         if isinstance(value, frozenset):
             return sorted(map(repr, value))
         if isinstance(value, ModuleType | FunctionType):

@@ -10,6 +10,7 @@ import numpy as np
 from dpergm.contracts.arrays import isolated
 from dpergm.contracts.errors import PluginError
 from dpergm.native.fingerprint import fingerprint, undecorated
+from dpergm.native.plain import is_plain
 
 
 class Calls:
@@ -34,11 +35,33 @@ class Fields:
                     "and numeric arrays, under plain names that do not begin with an underscore."
                 )
             if array.ndim == 0:
-                setattr(self, name, array.item())
-            elif array.flags.writeable or not array.flags.c_contiguous:
-                setattr(self, name, isolated(array))
+                setattr(self, name, _number(array, f"{owner}: data[{name!r}]"))
+                continue
+            held = array.astype(_working_type(array.dtype), order="C", copy=False)
+            if array.flags.writeable or not array.flags.c_contiguous:
+                held = isolated(held)
             else:
-                setattr(self, name, array)
+                held.flags.writeable = False
+            setattr(self, name, held)
+
+
+def _number(array: Any, what: str) -> bool | int | float:
+    value = float(array) if array.dtype.kind == "f" else array.item()
+    if isinstance(value, int) and value >= 2**63:
+        raise PluginError(f"{what} passes 64 bits. Make it a float.")
+    return value
+
+
+def _working_type(dtype: Any) -> Any:
+    """A type in which numpy and numba compute alike. In a narrow one, each overflows its own way.
+
+    int32 spares the cache, and numba widens it when reading; for numpy that is done here.
+    """
+    if dtype.kind == "f":
+        return np.float64
+    if dtype.kind == "b" or (dtype.kind == "u" and dtype.itemsize == 8):
+        return dtype.newbyteorder("=")
+    return np.int32 if np.can_cast(dtype, np.int32) and not is_plain() else np.int64
 
 
 class Field(NamedTuple):

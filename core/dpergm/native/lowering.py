@@ -11,11 +11,19 @@ from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_seta
 from numba.core.typing.templates import AttributeTemplate, fold_arguments, infer_getattr
 from numba.extending import models, register_model
 
+from dpergm.contracts.graph import Graph
 from dpergm.native.functions import dispatcher
+from dpergm.native.guards import raise_if
 from dpergm.native.layout import Field, Fields, Layout
 from dpergm.native.primitives import WORD, Raw, make_array
 
 _NUMBERS = {"bool": types.boolean, "int": types.int64, "float": types.float64}
+_HOLDS: dict[str, Any] = {
+    "bool": types.Boolean,
+    "int": (types.Boolean, types.Integer),
+    "float": (types.Boolean, types.Integer, types.Float),
+}
+_NODE_QUESTIONS = ("has_tie", "degree", "neighbors", "mode", "n_shared", "shared")
 
 
 class Record(types.Type):
@@ -161,8 +169,11 @@ def _get_attribute(context: Any, builder: Any, record: Record, block: Any, name:
 def _set_attribute(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     record, given = signature.args
     field, slot = record.fields[name]
-    if field.kind not in _NUMBERS or (field.kind != "float" and isinstance(given, types.Float)):
-        raise errors.TypingError(f"{name} was set up as {field.kind}, and cannot be given {given}")
+    if not isinstance(given, _HOLDS.get(field.kind, ())):
+        advice = "start it as a float" if field.kind in _NUMBERS else "assign to its entries"
+        raise errors.TypingError(
+            f"`{name}` was set up as {field.kind}, and cannot be given {given}; {advice}"
+        )
     value = context.cast(builder, args[1], given, _NUMBERS[field.kind])
     word = builder.zext(value, WORD) if field.kind == "bool" else builder.bitcast(value, WORD)
     builder.store(word, builder.gep(args[0], [WORD(slot)]))
@@ -172,9 +183,23 @@ def _set_attribute(context: Any, builder: Any, signature: Any, args: Any, name: 
 def _call_routine(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     routine = signature.args[0]
     result = routine.compiled(signature.args[1:])
+    if context.enable_boundscheck and routine.owner and routine.owner.layout.cls is Graph:
+        _check_nodes(context, builder, routine, signature.args[1:], args)
     context.add_linking_libs([result.library])
     passed = args if routine.owner else args[1:]
     return context.call_internal(builder, result.fndesc, result.signature, passed)
+
+
+def _check_nodes(context: Any, builder: Any, routine: Routine, kinds: Any, args: Any) -> None:
+    """The graph itself trusts its callers, so a plugin's calls are checked where it makes them."""
+    if routine.name not in _NODE_QUESTIONS or routine.owner is None:
+        return
+    n_nodes = _constant_slot(builder, args[0], routine.owner.fields["n_nodes"][1])
+    names = list(utils.pysignature(routine.dispatcher.py_func).parameters)[1:]
+    for name, kind, value in zip(names, kinds, args[1:], strict=True):
+        limit, what = (WORD(2), "OUT or IN") if name.startswith("way") else (n_nodes, "a node")
+        beyond = builder.icmp_unsigned(">=", context.cast(builder, value, kind, types.int64), limit)
+        raise_if(context, builder, beyond, IndexError, f"graph.{routine.name} needs {what}")
 
 
 @lower_builtin(Pointers, Pointers, Record, types.int64, types.int64)

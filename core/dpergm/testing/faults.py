@@ -9,6 +9,10 @@ import numpy as np
 
 from dpergm.contracts.errors import DpergmError, PluginError
 
+DIFFERENCES = (
+    "Look for a sum of two entries of a boolean array, which numpy takes as `or`; an entry that "
+    "outgrows its array's type; or random numbers from elsewhere."
+)
 _NOT_THE_PLUGIN = (Path(__file__).parent.parent, Path(np.__file__).parent)
 
 

@@ -20,7 +20,7 @@ from dpergm.contracts.statistic import Data, Dependent, PerDyad
 from dpergm.contracts.term import term
 from dpergm.model.formula import as_model
 from dpergm.native import plain_python
-from dpergm.testing.faults import blaming
+from dpergm.testing.faults import DIFFERENCES, blaming
 from dpergm.testing.terms import example_nodes
 
 _SIZES = {"undirected": 5, "directed": 4, "bipartite": 6}
@@ -42,7 +42,11 @@ def check_sampler(sampler: Any) -> None:
     for case in _cases():
         with blaming(f"The sampler {declared.name}, {case}"):
             with plain_python():  # first, so that a bad index raises and corrupts nothing
-                case.draw(_watched(sampler), 25)
+                plain = case.draw(_watched(sampler), 25)
+            if not np.array_equal(plain, case.draw(sampler, 25)):
+                raise PluginError(
+                    f"compiled and as plain Python, one seed gives other draws. {DIFFERENCES}"
+                )
             _compare(case, case.draw(sampler, _BATCHES * _BATCH))
 
 

@@ -14,6 +14,7 @@ from dpergm.contracts.statistic import Curve, Statistic
 from dpergm.contracts.term import Term
 from dpergm.model.evaluate import Toggler, values
 from dpergm.native import plain_python
+from dpergm.testing.faults import DIFFERENCES
 
 _TOLERANCE = 1e-8
 
@@ -34,14 +35,7 @@ class Trial:
         # Plain Python comes first, so that a bad index raises and corrupts nothing.
         with plain_python(), np.errstate(all="ignore"):
             trace = self.check_walk()
-        toggler = Toggler([self.statistic], self.nodes)
-        for key, expected in zip(self.walk, trace[1:], strict=True):
-            toggler.toggle(*divmod(int(key), len(self.nodes)))
-            if gap := self.gap(toggler.values, expected):
-                raise PluginError(
-                    f"compiled and as plain Python, {gap}. Look for an integer that passes 64 "
-                    "bits, or for a global that changes: compiled code keeps its first value."
-                )
+        check_compiled(self.statistic, self.nodes, self.walk, trace)
         return bool(np.ptp(trace, axis=0).any())
 
     def check_declaration(self) -> None:
@@ -151,6 +145,34 @@ class Trial:
         """Ties by the nodes' positions, as `change` sees them."""
         link = ">" if self.nodes.directed else "-"
         return " ".join(link.join(map(str, divmod(key, len(self.nodes)))) for key in keys) or "none"
+
+
+def check_compiled(
+    statistic: Statistic, nodes: NodeList, walk: Ints, plain: Floats | None = None
+) -> None:
+    """Along these toggles, compiled code must give the values that `plain` Python gives."""
+
+    def trace() -> Floats:
+        toggler = Toggler([statistic], nodes)
+        values = [toggler.values]
+        for key in walk:
+            toggler.toggle(*divmod(int(key), len(nodes)))
+            values.append(toggler.values)
+        return np.array(values)
+
+    if plain is None:
+        with plain_python(), np.errstate(all="ignore"):
+            plain = trace()
+    try:
+        compiled = trace()
+    except PluginError as error:
+        raise PluginError(f"it does not run both compiled and as plain Python. {error}") from None
+    slack = _TOLERANCE * np.abs(plain).max(initial=0, axis=0, where=np.isfinite(plain)) + 1e-12
+    for step, k in np.argwhere(~np.isclose(compiled, plain, rtol=0, atol=slack, equal_nan=True)):
+        raise PluginError(
+            f"compiled and as plain Python, {statistic.names[k]} is {compiled[step, k]:.10g} and "
+            f"{plain[step, k]:.10g}. {DIFFERENCES}"
+        )
 
 
 def _check_curve(curve: Curve, size: int) -> None:

@@ -13,10 +13,13 @@ from dpergm.contracts.registry import Registry
 from dpergm.contracts.statistic import Statistic
 from dpergm.contracts.term import Term, TermDeclaration
 from dpergm.model.formula import as_model
+from dpergm.testing import term_bounds
+from dpergm.testing.bounds import check_capped
 from dpergm.testing.faults import blaming
 from dpergm.testing.term_trial import Trial
 
 _SIZES = {"undirected": 8, "directed": 7, "bipartite": 9}
+_CAPS, _SIZE_FOR_CAPS = (1, 3), 20
 
 
 def check_term(term: Any, *, networks: Iterable[Network] | None = None) -> None:
@@ -38,11 +41,38 @@ def check_term(term: Any, *, networks: Iterable[Network] | None = None) -> None:
     for example, nodes, statistic in _bindings(examples, node_lists):
         with blaming(f"The term {example}, on {len(nodes)} nodes ({nodes.kind})"):
             moved |= Trial(example, nodes, statistic).run()
+        if statistic.bound is not None:
+            sizes = term_bounds.SIZES if networks is None else ()
+            _check_bound(example, [nodes, *(example_nodes(nodes.kind, n) for n in sizes)])
+        for cap in _CAPS if statistic.capped else ():
+            larger = example_nodes(nodes.kind, _SIZE_FOR_CAPS) if networks is None else nodes
+            with blaming(f"The capped form of {example} for max_degree={cap} ({nodes.kind})"):
+                check_capped(example.bind(larger), larger, cap)
     if not moved:
         raise PluginError(
             f"The term {declared.name} never changed. `change` must add to `out`, as in "
             "`out[0] += 1`, not return its result; and some example must count something."
         )
+
+
+def caveat(term: Any) -> str | None:
+    """What `check_term` cannot have shown of a function that passed it."""
+    node_lists = [example_nodes(kind, _SIZES[kind]) for kind in term.declaration.networks]
+    if any(one.value is None for _, _, one in _bindings(_examples(term), node_lists)):
+        return "without `value`, it was checked only for consistency"
+    return None
+
+
+def _check_bound(example: Term, node_lists: list[NodeList]) -> None:
+    for nodes in node_lists:
+        with blaming(f"The term {example}, on {len(nodes)} nodes ({nodes.kind})"):
+            try:
+                statistic = example.bind(nodes)
+            except DpergmError as error:
+                if error.__cause__ is not None:  # a crash, not a refusal
+                    raise
+            else:
+                term_bounds.check_bound(statistic, nodes)
 
 
 def example_nodes(kind: str, n: int) -> NodeList:

@@ -19,21 +19,25 @@ def command(names: tuple[str, ...], as_json: bool) -> None:
     """
     from dpergm.testing import check
     from dpergm.testing.components import provided_by
+    from dpergm.testing.terms import caveat
 
     entries = [entry for name in names for entry in _named(name)] if names else provided_by(None)
     results = []
     for entry in entries:
-        fault = None
+        fault = note = None
         try:
             check(entry.component)
+            note = caveat(entry.component) if entry.kind == "term" else None
         except PluginError as error:
             fault = str(error)
-        click.echo(f"{'FAILED' if fault else 'passed'} {entry.kind} {entry.name}", err=True)
-        results.append(
-            {"kind": entry.kind, "name": entry.name, "provider": entry.provider, "fault": fault}
-        )
+        verdict = f"{'FAILED' if fault else 'passed'} {entry.kind} {entry.name}"
+        click.echo(f"{verdict}: {note}" if note else verdict, err=True)
+        named = {"kind": entry.kind, "name": entry.name, "provider": entry.provider}
+        results.append({**named, "fault": fault, **({"caveat": note} if note else {})})
     faults = [result["fault"] for result in results if result["fault"]]
     total = f"{len(results) - len(faults)} passed, {len(faults)} failed."
+    if partly := sum("caveat" in result for result in results):
+        total = f"Terms without `value`, checked only for consistency: {partly}.\n{total}"
     show("\n\n".join([*faults, total]), results, as_json)
     if faults:
         raise SystemExit(1)

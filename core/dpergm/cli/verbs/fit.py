@@ -75,7 +75,7 @@ def command(
     \b
     dpergm fit release.zip 'edges + nodematch("office") + gwesp(0.5, fixed=TRUE)'
     """
-    from dpergm.api.analyst.fitting import fit
+    from dpergm.api.analyst.fit import fit
     from dpergm.files.atomic import check_writable
 
     if save is not None:

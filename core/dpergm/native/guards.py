@@ -1,0 +1,89 @@
+"""Makes a plugin's compiled code raise where it would silently differ from Python.
+
+Machine integers wrap around, and give 0 for a division by zero or a negative power. Floats need
+no guard: they follow numpy, and their faults show as inf or NaN.
+"""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core import cgutils, compiler, compiler_machinery, lowering, typed_passes
+
+from dpergm.native.primitives import WORD
+
+_DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
+_SHIFTS = (operator.lshift, operator.rshift)
+_MAY_OVERFLOW = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
+_OVERFLOW = "an integer passed 64 bits; use a float, as in `float(a) * b` or `2.0 ** k`"
+
+
+def raise_if(context: Any, builder: Any, fault: Any, kind: type[Exception], text: str) -> None:
+    with cgutils.if_unlikely(builder, fault):
+        context.call_conv.return_user_exc(builder, kind, (text,))
+
+
+class _Lower(lowering.Lower):
+    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
+        plain = expr.immutable_fn if expr.op == "inplace_binop" else op  # of `+=`, the `+`
+        right = self._integer(expr.rhs)
+        if right is not None and plain in _DIVISIONS:
+            self._raise_if(self._is("==", right, 0), ZeroDivisionError, "division by zero")
+        elif right is not None and plain in _SHIFTS:
+            too_far = self.builder.icmp_unsigned(">", right, WORD(63))
+            self._raise_if(too_far, OverflowError, "a shift must be by 0 to 63 bits")
+        elif right is not None and self.fndesc.calltypes[expr].return_type == types.int64:
+            left = self._integer(expr.lhs)
+            if left is not None and plain in _MAY_OVERFLOW:
+                self._checked(_MAY_OVERFLOW[plain], left, right)
+            elif left is not None and plain is operator.pow:
+                self._check_power(left, right)
+        return super().lower_binop(resty, expr, op)
+
+    def _integer(self, variable: Any) -> Any:
+        """Its value as a word, or None if it is no integer."""
+        kind = self.typeof(variable.name)
+        if not isinstance(kind, types.Integer | types.Boolean):
+            return None
+        return self.context.cast(self.builder, self.loadvar(variable.name), kind, types.int64)
+
+    def _checked(self, instruction: str, left: Any, right: Any) -> Any:
+        result = getattr(self.builder, f"{instruction}_with_overflow")(left, right)
+        self._raise_if(self.builder.extract_value(result, 1), OverflowError, _OVERFLOW)
+        return self.builder.extract_value(result, 0)
+
+    def _check_power(self, base: Any, exponent: Any) -> None:
+        builder = self.builder
+        advice = "an integer has a negative power; use a float, as in `2.0 ** -k`"
+        self._raise_if(self._is("<", exponent, 0), ValueError, advice)
+        power = cgutils.alloca_once(builder, WORD)
+        builder.store(WORD(1), power)
+        grows = builder.or_(self._is(">", base, 1), self._is("<", base, -1))
+        with cgutils.for_range(builder, builder.select(grows, exponent, WORD(0))):
+            builder.store(self._checked("smul", builder.load(power), base), power)
+
+    def _is(self, relation: str, word: Any, number: int) -> Any:
+        return self.builder.icmp_signed(relation, word, WORD(number))
+
+    def _raise_if(self, fault: Any, kind: type[Exception], text: str) -> None:
+        where = self.func_ir.func_id.func.__code__.co_name
+        raise_if(self.context, self.builder, fault, kind, f"in `{where}`, {text}")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "dpergm_guarded_lowering"
+    lowering_class = _Lower
+
+
+class Guarded(compiler.CompilerBase):
+    """numba's usual pipeline, with the guards."""
+
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
