@@ -22,31 +22,53 @@ _loading = threading.Lock()
 
 def run(record: Any, graph: Graph, i: int = 0, j: int = 0) -> float:
     """`record(graph, i, j)`, compiled and without the GIL."""
-    if is_plain():
-        return float(record(CheckedGraph(graph), i, j))
-    memory = _Memory(layout_of(graph))
-    function, address = memory.callable(record)
-    result, exception = ctypes.c_double(), ctypes.c_void_p()
-    graph_address = memory.place(graph, memory.graph_layout)
-    status = _Entry(function)(
-        ctypes.byref(result), ctypes.byref(exception), address, graph_address, i, j
-    )
-    memory.read_back()
-    if status != 0:
-        raise PluginError(
-            f"A term, mechanism or sampler raised an exception in compiled code. "
-            f"Set {VARIABLE}=1 and run again to see where."
-        )
-    return result.value
+    prepared = Prepared(record, graph)
+    try:
+        return prepared(i, j)
+    finally:
+        prepared.read_back()
+
+
+class Prepared:
+    """A record that is laid out once, which takes about a millisecond, and called many times.
+
+    Arrays are shared with Python, and may be written to but not replaced. Numbers live in the
+    layout until `read_back`.
+    """
+
+    def __init__(self, record: Any, graph: Graph) -> None:
+        self._record, self._graph = record, graph
+        self._memory = None if is_plain() else _Memory(layout_of(graph))
+        if self._memory:
+            function, address = self._memory.callable(record)
+            self._entry, self._result = _Entry(function), ctypes.c_double()
+            graph_address = self._memory.place(graph, self._memory.graph_layout)
+            outputs = ctypes.byref(self._result), ctypes.byref(ctypes.c_void_p())
+            self._addresses = *outputs, address, graph_address
+
+    def __call__(self, i: int, j: int) -> float:
+        if not self._memory:
+            return float(self._record(CheckedGraph(self._graph), i, j))
+        if self._entry(*self._addresses, i, j) != 0:
+            raise PluginError(
+                f"A term, mechanism or sampler raised an exception in compiled code. "
+                f"Set {VARIABLE}=1 and run again to see where."
+            )
+        return self._result.value
+
+    def read_back(self) -> None:
+        if self._memory:
+            self._memory.read_back()
 
 
 class _Memory:
-    """The blocks of one call, kept alive until it returns."""
+    """The blocks of a record and its graph. A record that is reached twice has one block."""
 
     def __init__(self, graph_layout: Layout) -> None:
         self.graph_layout = graph_layout
         self.blocks: list[Any] = []
         self.numbers: list[tuple[Any, str, str, Any, int]] = []
+        self.placed: dict[int, int] = {}
 
     def callable(self, record: Any) -> tuple[int, int]:
         layout = layout_of(record)
@@ -60,6 +82,8 @@ class _Memory:
         return _addresses[key], self.place(record, layout)
 
     def place(self, record: Any, layout: Layout) -> int:
+        if id(record) in self.placed:
+            return self.placed[id(record)]
         slots: list[Any] = []
         numbers = []
         formats = ""
@@ -81,7 +105,7 @@ class _Memory:
         struct.pack_into(formats, block, PADDING, *slots)
         self.blocks.append(block)
         self.numbers += [(record, name, kind, block, PADDING + 8 * k) for name, kind, k in numbers]
-        return ctypes.addressof(block) + PADDING
+        return self.placed.setdefault(id(record), ctypes.addressof(block) + PADDING)
 
     def read_back(self) -> None:
         for record, name, kind, block, offset in self.numbers:

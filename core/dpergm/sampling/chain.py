@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dpergm import native
-from dpergm.contracts.arrays import Floats, Ints, isolated
+from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.registry import default_registry
 from dpergm.contracts.sampler import Proposal, SamplerDeclaration
@@ -21,7 +21,6 @@ from dpergm.sampling.steps import Steps
 
 Sampler = Callable[..., Proposal]
 
-_NEARLY_INFINITE = 1e100  # a weight that forbids, yet gives 0 when the change is 0
 _LISTEN_SECONDS = 0.1
 
 
@@ -67,25 +66,20 @@ class Chain:
 
     @property
     def values(self) -> Floats:
-        return self._arranged(np.concatenate([self._folded, self.state.values])[None])[0]
+        return self.folding.arranged(np.concatenate([self._folded, self.state.values]))
 
     def restart(self, ties: Ints) -> None:
         """Move to the network with these ties. `aim` must follow."""
-        folding, nodes = self.folding, self.folding.model.nodes
-        self.state = Toggler(folding.live, nodes, ties)
-        counts = np.bincount(folding.cell(*nodes.ends(ties)), minlength=len(folding.table))
-        self._folded = isolated(folding.empty + counts @ folding.table)
+        self.state = Toggler(self.folding.live, self.folding.model.nodes, ties)
+        self._folded = self.folding.folded_values(ties)
 
     def aim(self, weights: Floats) -> None:
         """Set the distribution to draw from. The likelihood's statistics weigh 1 unless given."""
         folding = self.folding
-        weights = np.concatenate([weights, np.ones(folding.size - len(weights))])
         self._target._set(*folding.odds(weights))
         self._target.interacts = not all(isinstance(one, PerDyad) for one in folding.live)
         self._obey_certainties()
-        self.state.hooks.weights[:] = np.clip(
-            weights[folding.live_columns], -_NEARLY_INFINITE, _NEARLY_INFINITE
-        )
+        self.state.hooks.weights[:] = folding.live_weights(weights)
         owner = f"The sampler {self.sampler.declaration.name}"
         proposal = self.sampler(self.state.graph, self._target)
         if not isinstance(proposal, Proposal):
@@ -119,11 +113,7 @@ class Chain:
             self.state.make_room()
             if self.n_ties > self.most_ties:
                 raise TooManyTiesError(self.values)
-        return self._arranged(rows)
-
-    def _arranged(self, rows: Floats) -> Floats:
-        order = np.concatenate([self.folding.columns, self.folding.live_columns])
-        return rows[:, np.argsort(order)]
+        return self.folding.arranged(rows)
 
     def _obey_certainties(self) -> None:
         """No sampler has to find its way from a network that is impossible."""

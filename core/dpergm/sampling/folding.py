@@ -1,9 +1,11 @@
 """Folds per-dyad terms into a table over classes of nodes, so that a step need not call them."""
 
+import functools
+
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Bools, Floats, Ints, cross
+from dpergm.contracts.arrays import Bools, Floats, Ints, cross, isolated
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import PerDyad, Statistic
@@ -16,6 +18,7 @@ from dpergm.model.hooks import empty_values, node_values
 _MOST_CLASSES = 256
 _MOST_ENTRIES = 1 << 22
 _MOST_LOG_ODDS = 300.0
+_NEARLY_INFINITE = 1e100  # a weight that forbids, yet gives 0 when the change is 0
 
 
 @attrs.frozen(eq=False)
@@ -47,26 +50,47 @@ class Folding:
     def cell(self, tails: Ints, heads: Ints) -> Ints:
         return self.classes[tails] * len(self.real) + self.classes[heads]
 
-    def odds(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The odds of each pair of classes and of each group of listed dyads, for `Target`."""
+    def arranged(self, rows: Floats) -> Floats:
+        """From the folded statistics followed by the live ones, to the model's order."""
+        return rows[..., self._order]
+
+    @functools.cached_property
+    def _order(self) -> Ints:
+        return np.argsort(np.concatenate([self.columns, self.live_columns]))
+
+    def folded_values(self, ties: Ints) -> Floats:
+        counts = np.bincount(self.cell(*self.model.nodes.ends(ties)), minlength=len(self.table))
+        return isolated(self.empty + counts @ self.table)
+
+    def live_weights(self, weights: Floats) -> Floats:
+        """The likelihood's statistics weigh 1, unless `weights` has entries for them."""
+        weights = np.concatenate([weights, np.ones(self.size - len(weights))])
+        return weights[self.live_columns].clip(-_NEARLY_INFINITE, _NEARLY_INFINITE)
+
+    def log_odds(self, weights: Floats) -> Floats:
+        """Of a tie in each cell, by the folded terms."""
         own = weights[self.columns]
         infinite = np.isinf(own)
-        model = self.table @ np.where(infinite, 0.0, own)
-        model = np.clip(model, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+        model = (self.table @ np.where(infinite, 0.0, own)).clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
         if infinite.any():
             pull = self.table[:, infinite] @ np.sign(own[infinite])
             model[pull != 0] = np.copysign(np.inf, pull[pull != 0])
+        return model
+
+    def odds(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The odds of each pair of classes and of each group of listed dyads, for `Target`."""
+        model = self.log_odds(weights)
         coarse = self.evidence.classes[np.unique(self.classes, return_index=True)[1]]
-        usual = _given(model, self.evidence.usual[np.ix_(coarse, coarse)].reshape(-1, 2))
+        usual = given(model, self.evidence.usual[np.ix_(coarse, coarse)].reshape(-1, 2))
         listed = model[self.cell(*self.model.nodes.ends(self.examples))]
         usual = np.where(self.real, usual.reshape(self.real.shape), 0.0)
-        return usual, _given(listed, self.evidence.at(self.examples))
+        return usual, given(listed, self.evidence.at(self.examples))
 
 
-def _given(log_odds: Floats, evidence: Floats) -> Floats:
+def given(log_odds: Floats, evidence: Floats) -> Floats:
     """Posterior odds. Certain evidence overrules an infinite coefficient."""
     ratio = evidence[:, 1] - evidence[:, 0]
-    bounded = np.clip(ratio, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+    bounded = ratio.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS)
     return np.exp(np.where(np.isinf(ratio), ratio, log_odds + bounded))
 
 

@@ -2,10 +2,11 @@
 
 import contextlib
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.errors import ConvergenceError, DpergmWarning
@@ -13,6 +14,12 @@ from dpergm.native.plain import is_plain
 from dpergm.sampling.chain import Chain, TooManyTiesError
 from dpergm.sampling.mixing import autocorrelation_time, varies
 
+
+class Stoppable(Protocol):
+    stop: threading.Event
+
+
+Runner = TypeVar("Runner", bound=Stoppable)
 Result = TypeVar("Result")
 
 _MOST_TIES = 20_000_000
@@ -27,10 +34,10 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def each(chains: Sequence[Chain], work: Callable[[Chain], Result], workers: int) -> list[Result]:
+def each(chains: Sequence[Runner], work: Callable[[Runner], Result], workers: int) -> list[Result]:
     """`work` on every chain. The results do not depend on the number of workers."""
 
-    def attempt(chain: Chain) -> Result | TooManyTiesError:
+    def attempt(chain: Runner) -> Result | TooManyTiesError:
         try:  # the other chains go on, or their state would depend on timing
             return work(chain)
         except TooManyTiesError as error:

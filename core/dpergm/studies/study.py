@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit
-from dpergm.api.analyst.fitting import fit
+from dpergm.api.analyst.fit import fit
 from dpergm.api.curator.release import Release
 from dpergm.api.networks.convert import as_network
 from dpergm.api.progress import reporting

@@ -1,0 +1,162 @@
+"""A chain that draws every dyad in turn, given the rest. It suits a small network.
+
+It builds no tables, so its weights can change at any time. And it yields control variates for
+free: with p a dyad's chance of a tie and δ its change, Σ (x - p) δ over a sweep has mean 0, and
+follows the statistics' own departure from their mean.
+"""
+
+import math
+import threading
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, Ints, isolated
+from dpergm.contracts.graph import Graph
+from dpergm.contracts.stream import Stream
+from dpergm.model.evaluate import Toggler
+from dpergm.model.hooks import Hooks
+from dpergm.native.program import Prepared
+from dpergm.sampling.chain import TooManyTiesError
+from dpergm.sampling.folding import Folding, given
+
+MOST_SWEEPS = 1024  # of one call
+_BATCH = 1 << 20  # visits per compiled call, between which Ctrl-C is heard
+
+
+class Dyads:
+    """What the chains of one distribution share: the dyads that its evidence leaves open."""
+
+    def __init__(self, folding: Folding) -> None:
+        self.folding, nodes = folding, folding.model.nodes
+        keys = nodes.all_keys()
+        evidence = folding.evidence.at(keys)
+        uncertain = np.isfinite(evidence).all(axis=1)
+        self.uncertain, self.certain_ties = keys[uncertain], keys[np.isneginf(evidence[:, 0])]
+        tails, heads = nodes.ends(self.uncertain)
+        cells, self._evidence = folding.cell(tails, heads), evidence[uncertain]
+        self.rows = np.column_stack([tails, heads, cells]).astype(np.int32).reshape(-1)
+        self._cells, self._last = cells, (np.zeros(0), np.zeros(0))
+
+    def odds(self, weights: Floats) -> Floats:
+        """By the folded terms and the evidence. Twin chains ask in turn, with one array."""
+        last = self._last
+        if last[0] is not weights:
+            last = weights, given(self.folding.log_odds(weights)[self._cells], self._evidence)
+            self._last = last
+        return last[1]
+
+
+class _Sweeps:
+    """A sweep's row holds the statistics as it began, and then its control variates."""
+
+    def __init__(self, dyads: Dyads, hooks: Hooks, folded: Floats, random: Stream) -> None:
+        self.hooks, self.random, self.n_dyads = hooks, random, len(dyads.uncertain)
+        self.n_folded, self.size = len(folded), dyads.folding.size
+        self._dyads, self._table, self._folded = dyads.rows, dyads.folding.table.reshape(-1), folded
+        self._odds = isolated(np.zeros(self.n_dyads))
+        self._rows = isolated(np.zeros(MOST_SWEEPS * 2 * self.size))
+        self._most_ties, self._n_ties = (isolated(np.zeros(1, np.int64)) for _ in range(2))
+
+    def __call__(self, graph: Graph, start: int, stop: int) -> float:
+        """Returns the next visit, negated if the graph needs room or has too many ties."""
+        row, d = 2 * self.size * (start // self.n_dyads), start % self.n_dyads
+        for visit in range(start, stop):
+            if d == 0:
+                self.begin(row)
+            grew = self.visit(graph, d, row + self.size)
+            d += 1
+            if d == self.n_dyads:
+                row, d = row + 2 * self.size, 0
+            if grew and (graph._is_full() or graph.n_ties > self._most_ties[0]):
+                return -float(visit + 1)
+        self._n_ties[0] = graph.n_ties
+        return float(stop)
+
+    def begin(self, row: int) -> None:
+        for k in range(self.n_folded):
+            self._rows[row + k] = self._folded[k]
+        for k in range(self.hooks.size):
+            self._rows[row + self.n_folded + k] = self.hooks._values[k]
+        for k in range(self.size):
+            self._rows[row + self.size + k] = 0.0
+
+    def visit(self, graph: Graph, d: int, controls: int) -> bool:
+        """Draw one dyad anew. Returns whether a tie was added."""
+        hooks, i, j = self.hooks, int(self._dyads[3 * d]), int(self._dyads[3 * d + 1])
+        cell, odds = self._dyads[3 * d + 2] * self.n_folded, self._odds[d]
+        tied = graph.has_tie(i, j)
+        if tied:
+            graph._lift(i, j)
+            hooks.after_removing(graph, i, j)
+        log_odds = hooks.change(graph, i, j)
+        if log_odds != 0.0 and 0.0 < odds < math.inf:
+            odds *= math.exp(log_odds) if log_odds < 400.0 else math.inf
+        chance = odds / (1.0 + odds) if odds < math.inf else 1.0
+        residual = (1.0 if tied else 0.0) - chance
+        for k in range(self.n_folded):
+            self._rows[controls + k] += residual * self._table[cell + k]
+        for k in range(hooks.size):
+            self._rows[controls + self.n_folded + k] += residual * hooks._out[k]
+        drawn = self.random.uniform() < chance
+        if drawn != tied:
+            sign = 1.0 if drawn else -1.0
+            hooks.count(sign)
+            for k in range(self.n_folded):
+                self._folded[k] += sign * self._table[cell + k]
+        if drawn:
+            hooks.before_adding(graph, i, j)
+        if drawn and tied:
+            graph._put_back(i, j)
+        elif drawn:
+            graph._add(i, j)
+        elif tied:
+            graph._discard()
+        return drawn and not tied
+
+
+class Gibbs:
+    def __init__(self, dyads: Dyads, ties: Ints, generator: np.random.Generator) -> None:
+        self.dyads, self._generator = dyads, generator
+        self.stop = threading.Event()
+        self.most_ties, self.steps_taken = 1 << 62, 0
+        self.visits = max(len(dyads.uncertain), 1)  # per sweep
+        self.restart(ties)
+
+    def restart(self, ties: Ints) -> None:
+        """Move to the network with these ties, as far as the evidence allows."""
+        folding = self.dyads.folding
+        ties = np.union1d(np.intersect1d(ties, self.dyads.uncertain), self.dyads.certain_ties)
+        self._state = Toggler(folding.live, folding.model.nodes, ties)
+        folded, random = folding.folded_values(ties), Stream(self._generator)
+        self._sweeps = _Sweeps(self.dyads, self._state.hooks, folded, random)
+        self._sweeps._n_ties[0] = len(ties)
+        self._run = Prepared(self._sweeps, self._state.graph)
+
+    @property
+    def n_ties(self) -> int:
+        return int(self._sweeps._n_ties[0])
+
+    def ties(self) -> Ints:
+        self._run.read_back()
+        return self._state.ties()
+
+    def sweep(self, weights: Floats, count: int) -> Floats:
+        """For each of `count` sweeps, the statistics as it began, and its control variates."""
+        sweeps, graph, folding = self._sweeps, self._state.graph, self.dyads.folding
+        sweeps._odds[:] = self.dyads.odds(weights)
+        sweeps.hooks.weights[:] = folding.live_weights(weights)
+        sweeps._most_ties[0] = self.most_ties
+        done, total = 0, count * sweeps.n_dyads
+        self.steps_taken += total
+        while done < total:
+            if self.stop.is_set():
+                raise KeyboardInterrupt
+            done = int(self._run(done, min(done + _BATCH, total)))
+            if done < 0:
+                self._run.read_back()
+                self._state.make_room()
+                self._run, done = Prepared(sweeps, graph), -done
+                if graph.n_ties > self.most_ties:
+                    values = np.concatenate([sweeps._folded, self._state.values])
+                    raise TooManyTiesError(folding.arranged(values))
+        return folding.arranged(sweeps._rows[: 2 * count * folding.size].reshape(count, 2, -1))
