@@ -47,7 +47,7 @@ def test_numbers_by_node_stay_with_their_nodes(tmp_path):
         (list("abc"), COUNT, [3], "arrays by name"),
         (list("abc"), COUNT, {"counts": [3]}, "releases 'statistics'"),
         (list("abc"), COUNT, {"statistics": [3], "ties": []}, "Correct the names"),
-        (list("abc"), COUNT, {"statistics": [3, 4]}, "not those of"),
+        (list("abc"), COUNT, {"statistics": [3, 4]}, "2 numbers for 1"),
         (list("abc"), COUNT, {"statistics": [math.nan]}, "finite numbers"),
         (list("abc"), COUNT, {"statistics": [[1], [2, 3]]}, "flat list"),
         (list("abc"), "laplace", {"statistics": [3]}, "not a mechanism"),

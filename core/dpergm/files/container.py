@@ -17,6 +17,13 @@ from dpergm.files.atomic import PathLike, atomic_write
 
 MAX_BYTES = 2**30
 MANIFEST, CHECKSUMS = "manifest.json", "SHA256SUMS"
+_OPENERS = {
+    "release": "load_release",
+    "fit": "load_fit",
+    "posterior": "load_posterior",
+    "ledger": "Ledger",
+    "study": "study(checkpoint=...)",
+}
 # What file managers leave in a folder, and add when they zip it.
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\._|(\.DS_Store|Thumbs\.db|desktop\.ini)$)|/$", re.I)
 
@@ -25,6 +32,14 @@ Members = dict[str, bytes]
 # What follows from reading well-formed JSON or CSV that does not hold what it should.
 MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 _UNZIPPING = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
+
+
+class OtherKindError(DpergmError):
+    """The file is not of the kind that was asked for. `kind` is what dpergm wrote it as, if any."""
+
+    def __init__(self, message: str, kind: str | None = None) -> None:
+        super().__init__(message)
+        self.kind = kind
 
 
 def to_json(data: Any) -> bytes:
@@ -39,7 +54,9 @@ def check_format(manifest: Any, kind: str, version: int, path: PathLike) -> None
     found = manifest.get("format") if isinstance(manifest, dict) else None
     if found != f"dpergm-{kind}":
         held = f" It says it is a {found!r:.40}." if found else ""
-        raise DpergmError(f"{path} is not a dpergm {kind}.{held} Check the file's name.")
+        other = next((name for name in _OPENERS if found == f"dpergm-{name}"), None)
+        step = f"Open it with dpergm.{_OPENERS[other]}." if other else "Check the file's name."
+        raise OtherKindError(f"{path} is not a dpergm {kind}.{held} {step}", other)
     if type(stated := manifest.get("version")) is not int or stated < 1:
         raise damaged(path, "it states no format version")
     if stated > version:

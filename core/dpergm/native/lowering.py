@@ -18,11 +18,6 @@ from dpergm.native.layout import Field, Fields, Layout
 from dpergm.native.primitives import WORD, Raw, make_array
 
 _NUMBERS = {"bool": types.boolean, "int": types.int64, "float": types.float64}
-_HOLDS: dict[str, Any] = {
-    "bool": types.Boolean,
-    "int": (types.Boolean, types.Integer),
-    "float": (types.Boolean, types.Integer, types.Float),
-}
 _NODE_QUESTIONS = ("has_tie", "degree", "neighbors", "mode", "n_shared", "shared")
 
 
@@ -169,11 +164,8 @@ def _get_attribute(context: Any, builder: Any, record: Record, block: Any, name:
 def _set_attribute(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     record, given = signature.args
     field, slot = record.fields[name]
-    if not isinstance(given, _HOLDS.get(field.kind, ())):
-        advice = "start it as a float" if field.kind in _NUMBERS else "assign to its entries"
-        raise errors.TypingError(
-            f"`{name}` was set up as {field.kind}, and cannot be given {given}; {advice}"
-        )
+    if field.kind not in _NUMBERS:
+        raise errors.TypingError(f"`{name}` cannot be replaced; assign to its entries")
     value = context.cast(builder, args[1], given, _NUMBERS[field.kind])
     word = builder.zext(value, WORD) if field.kind == "bool" else builder.bitcast(value, WORD)
     builder.store(word, builder.gep(args[0], [WORD(slot)]))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from dpergm.contracts.arrays import PADDING
-from dpergm.contracts.errors import PluginError
 from dpergm.contracts.graph import Graph
+from dpergm.native.failure import failure
 from dpergm.native.layout import Layout, layout_of
-from dpergm.native.plain import VARIABLE, CheckedGraph, is_plain
+from dpergm.native.plain import CheckedGraph, is_plain
 
 # numba's convention: a status, from (result, exception, the function's own arguments).
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 2)
@@ -43,17 +43,15 @@ class Prepared:
             function, address = self._memory.callable(record)
             self._entry, self._result = _Entry(function), ctypes.c_double()
             graph_address = self._memory.place(graph, self._memory.graph_layout)
-            outputs = ctypes.byref(self._result), ctypes.byref(ctypes.c_void_p())
+            self._exception = ctypes.c_void_p()
+            outputs = ctypes.byref(self._result), ctypes.byref(self._exception)
             self._addresses = *outputs, address, graph_address
 
     def __call__(self, i: int, j: int) -> float:
         if not self._memory:
             return float(self._record(CheckedGraph(self._graph), i, j))
         if self._entry(*self._addresses, i, j) != 0:
-            raise PluginError(
-                f"A term, mechanism or sampler raised an exception in compiled code. "
-                f"Set {VARIABLE}=1 and run again to see where."
-            )
+            raise failure(self._exception.value)
         return self._result.value
 
     def read_back(self) -> None:

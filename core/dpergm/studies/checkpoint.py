@@ -36,7 +36,8 @@ class Checkpoint:
         """Refuse the checkpoint of another study."""
         if not self.identity:
             return
-        if differing := [key for key in identity if identity[key] != self.identity.get(key)]:
+        keys = identity | self.identity
+        if differing := [key for key in keys if identity.get(key) != self.identity.get(key)]:
             raise DpergmError(
                 f"{self.path} is the checkpoint of a study with a different "
                 f"{' and '.join(differing)}. Restore that to resume it, or choose another path."

@@ -6,8 +6,7 @@ from typing import Any
 
 import attrs
 
-from dpergm.api.analyst.fit import Fit
-from dpergm.api.analyst.fit import fit
+from dpergm.api.analyst.fit import Fit, fit
 from dpergm.api.analyst.likelihoods import kl_divergence
 from dpergm.contracts.errors import (
     ConvergenceError,

@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from dpergm.api import arguments
-from dpergm.api.analyst.fit import Fit
-from dpergm.api.analyst.fit import fit
+from dpergm.api.analyst.fit import Fit, fit
 from dpergm.api.curator.release import Release
 from dpergm.api.networks.convert import as_network
 from dpergm.api.progress import reporting
