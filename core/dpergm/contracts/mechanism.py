@@ -62,6 +62,13 @@ class Mechanism(abc.ABC):
             return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
         return dict(vars(self))
 
+    def canonical(self, nodes: NodeList) -> "Mechanism":
+        """The form that a release publishes: the same law on these nodes, always spelled alike.
+
+        Override it if parameters can be written in ways that could hint at ties.
+        """
+        return self
+
     def __str__(self) -> str:
         listed = ", ".join(f"{key}={value!r}" for key, value in self.describe().items())
         return f"{self.name}({textwrap.shorten(listed, 100, placeholder=' ...')})"
