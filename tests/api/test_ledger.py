@@ -114,6 +114,13 @@ def test_a_link_to_a_ledger_is_the_same_ledger(path):
     assert ledger.epsilon == pytest.approx(3)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="links need privileges")
+def test_a_link_that_leads_to_itself_is_refused(path):
+    path.symlink_to(path)
+    with pytest.raises(DpergmError, match="Cannot write"):
+        Ledger(path, limit=5)
+
+
 def test_a_missing_or_changed_ledger_is_never_taken_for_an_empty_one(path):
     with pytest.raises(DpergmError, match="no ledger"):
         Ledger(path)

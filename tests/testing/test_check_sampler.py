@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from dpergm import PluginError
@@ -95,3 +96,13 @@ def test_only_samplers_are_checked():
         check_sampler(loops)
     with pytest.raises(PluginError, match="Return Proposal"):
         check_sampler(sampler("mine")(lambda graph, target: loops))
+
+
+def test_a_sampler_that_differs_once_compiled_is_caught():
+    def propose(graph, target, random, data):
+        i, j = graph.random_dyad(random)
+        return i, j, 1.0 if data.flags[0] + data.flags[1] == 1 else 0.0
+
+    differing = sampler("differing")(lambda *_: Proposal(propose, {"flags": np.ones(2, bool)}))
+    with pytest.raises(PluginError, match="compiled and as plain Python"):
+        check_sampler(differing)

@@ -1,6 +1,7 @@
 """Keeping other processes away from a file."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from dpergm.files.atomic import PathLike, check_writable
 
 def lock_of(path: PathLike) -> Path:
     """The file that stands for `path` in a lock, whatever symbolic links lead to it."""
-    return Path(f"{Path(path).resolve()}.lock")
+    return Path(f"{os.path.realpath(path)}.lock")
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import difflib
 import functools
 import logging
 import math
+import os
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,7 @@ class Ledger:
     """
 
     def __init__(self, path: PathLike, *, limit: float | None = None) -> None:
-        self._path = Path(path).resolve()
+        self._path = Path(os.path.realpath(path))
         if limit is not None:
             limit = between(limit, "limit", 0, math.inf)
             if not self._path.exists():
