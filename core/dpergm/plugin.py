@@ -1,19 +1,26 @@
-"""Everything that the author of a term, a mechanism or a sampler needs."""
+"""Everything that the author of a term, a mechanism, a sampler or a format needs."""
 
-from dpergm.contracts.attribute import Attribute, DyadValues, label
+from dpergm.contracts.attribute import Attribute, DyadValues, label, some
 from dpergm.contracts.errors import DpergmError, PluginError
+from dpergm.contracts.format import Format, Writing
 from dpergm.contracts.graph import IN, OUT, Graph
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood, Measurement
+from dpergm.contracts.listing import Facts, Listing
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.noise import Noise
+from dpergm.contracts.reading import Reading, brief, extra, notice
 from dpergm.contracts.registry import Elsewhere, Registry, hookimpl
 from dpergm.contracts.sampler import Proposal, sampler
+from dpergm.contracts.source import Source
+from dpergm.contracts.spelling import folded
 from dpergm.contracts.statistic import Curve, Data, Dependent, Derived, PerDyad, PerPair, Statistic
 from dpergm.contracts.stream import Stream
 from dpergm.contracts.target import Target
 from dpergm.contracts.term import AsIs, term
+from dpergm.files.cells import protect, restore
+from dpergm.files.networks.graphs import networkx_graph
 from dpergm.model.formula import as_model
 from dpergm.privacy.dyadwise import DyadwiseMechanism
 from dpergm.privacy.grid import Grid, grids
@@ -35,10 +42,13 @@ __all__ = [
     "DyadValues",
     "DyadwiseMechanism",
     "Elsewhere",
+    "Facts",
+    "Format",
     "Graph",
     "Grid",
     "Laplace",
     "Likelihood",
+    "Listing",
     "Measurement",
     "Mechanism",
     "Network",
@@ -49,20 +59,31 @@ __all__ = [
     "PerPair",
     "PluginError",
     "Proposal",
+    "Reading",
     "Registry",
+    "Source",
     "Statistic",
     "Stream",
     "Target",
+    "Writing",
     "as_model",
+    "brief",
     "exp_down",
+    "extra",
     "flip_for",
+    "folded",
     "grids",
     "hookimpl",
     "label",
     "laplace_likelihood",
     "log_up",
+    "networkx_graph",
+    "notice",
+    "protect",
+    "restore",
     "round_down",
     "round_up",
     "sampler",
+    "some",
     "term",
 ]

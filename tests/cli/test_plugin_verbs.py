@@ -114,6 +114,28 @@ def test_a_plugin_outside_the_allow_list_is_never_imported(install, monkeypatch)
     assert run("check").stdout == "1 passed, 0 failed.\n"
 
 
+def test_a_package_without_its_entry_point_is_named(install, tmp_path):
+    install("hubs", plugin("hubs"), needs="dpergm>=0.1")
+    (tmp_path / "hubs-1.2.dist-info" / "entry_points.txt").unlink()
+    with pytest.raises(dpergm.PluginError, match="hubs: it is installed, but has no entry point"):
+        dpergm.statistics(random_network(4), "hubs")
+    assert (
+        "hubs 1.2\n  not loaded: it is installed, but has no entry point" in run("plugins").stdout
+    )
+    assert "no entry point" in run("check", "hubs").stderr
+    assert dpergm.testing.components.provided_by(None)
+
+
+def test_a_file_that_needs_a_term_from_a_notebook_says_so(fresh_registry, tmp_path):
+    exec(plugin("cell"), cell := {"__name__": "__main__"})
+    dpergm.register(cell["mine"])
+    mechanism = dpergm.mechanisms.laplace_statistics("cell", 2)
+    dpergm.release(random_network(6), mechanism, public=[]).save(tmp_path / "release.zip")
+    default_registry.cache_clear()
+    with pytest.raises(dpergm.DpergmError, match=r"no term 'cell'.*only registered in a notebook"):
+        dpergm.load_release(tmp_path / "release.zip")
+
+
 def test_every_contrib_term_is_pointed_to(fresh_registry):
     registry = default_registry()
     contrib = [e for e in registry.entries if e.provider == "dpergm_contrib_terms"]
@@ -139,7 +161,7 @@ def test_a_term_from_a_notebook_cell_works_and_can_be_redefined(fresh_registry):
 
 
 def test_new_packages_install_and_pass_their_checks(tmp_path):
-    kinds, site = ("term", "mechanism", "sampler"), tmp_path / "site"
+    kinds, site = ("term", "mechanism", "sampler", "format"), tmp_path / "site"
     for kind in kinds:
         assert run("new", kind, f"my_{kind}", "--into", tmp_path).exit_code == 0
     folders = [tmp_path / f"dpergm-my-{kind}" for kind in kinds]
@@ -153,7 +175,7 @@ def test_new_packages_install_and_pass_their_checks(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert "3 passed" in tests.stdout, tests.stdout
+    assert "4 passed" in tests.stdout, tests.stdout
 
 
 @pytest.mark.parametrize(

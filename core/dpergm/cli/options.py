@@ -8,6 +8,7 @@ def command(path, reading):
 """
 
 import functools
+import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -37,13 +38,34 @@ def _covariates(_context: object, _option: object, pairs: tuple[str, ...]) -> di
     return files or None
 
 
+def _codes(_context: object, _option: object, texts: tuple[str, ...]) -> dict[str, Any] | None:
+    meanings = {"1": 1, "0": 0, "na": None, "none": None, "null": None}
+    codes = {}
+    for text in texts:
+        # An answer may hold commas, so only one that follows a meaning ends a pair.
+        pairs = re.findall(r"(?i)(.*?)=\s*(1|0|na|none|null)\s*(?:,|$)", text)
+        if len(pairs) != text.count("=") or not re.search(r"=[^,]*$", text):
+            raise click.BadParameter("write ANSWER=1, ANSWER=0 or ANSWER=NA, as in yes=1,no=0.")
+        codes.update({answer: meanings[meaning.lower()] for answer, meaning in pairs})
+    return codes or None
+
+
+def _where(_context: object, _option: object, pairs: tuple[str, ...]) -> dict[str, Any] | None:
+    kept: dict[str, list[str]] = {}
+    for column, equals, value in (pair.partition("=") for pair in pairs):
+        if not (column and equals):
+            raise click.BadParameter("write COLUMN=VALUE, as in wave=2.")
+        kept.setdefault(column, []).append(value)
+    return kept or None
+
+
 def _option(*names: str, **settings: Any) -> tuple[str, Callable[[Command], Command]]:
     return click.Option(names).name or "", click.option(*names, **settings)
 
 
 _OF_NODES = [
     _option("--nodes", metavar="FILE", help="The node list: ids, and a column per attribute."),
-    _option("--directed/--undirected", default=None, help="Tables are undirected by default."),
+    _option("--directed/--undirected", default=None, help="By default, as the file says."),
     _option("--bipartite", metavar="ATTRIBUTE", help="The attribute that holds the two modes."),
     _option(
         "--covariate",
@@ -56,6 +78,13 @@ _OF_NODES = [
     _option("--id-column", metavar="NAME", help="The node list's column of ids."),
     _option("--header/--no-header", default=None, help="Whether tables start with a header."),
     _option("--encoding", metavar="NAME", help="The code page of files that are not Unicode."),
+    _option(
+        "--where",
+        metavar="COLUMN=VALUE",
+        multiple=True,
+        callback=_where,
+        help="The rows of a table to keep, such as one wave.",
+    ),
 ]
 _OF_TIES = [
     _option("--threshold", type=float, help="The smallest value that counts as a tie."),
@@ -72,6 +101,28 @@ _OF_TIES = [
         callback=_columns,
         help="The tie list's columns to read.",
     ),
+    _option(
+        "--nominations",
+        metavar="A,B|PATTERN",
+        callback=_columns,
+        help="In a table of respondents, the columns of ids named, such as 'friend*'.",
+    ),
+    _option(
+        "--outside",
+        type=click.Choice(["error", "drop"]),
+        help="What becomes of an id that is not in the node list.",
+    ),
+    _option(
+        "--codes",
+        metavar="yes=1,no=0,DK=NA",
+        multiple=True,
+        callback=_codes,
+        help="What each answer means: a tie, none, or unobserved.",
+    ),
+    _option(
+        "--name", metavar="NAME", help="Which network of several in the file, or its position."
+    ),
+    _option("--read-as", metavar="FORMAT", help="The format, if the file's name does not give it."),
 ]
 
 

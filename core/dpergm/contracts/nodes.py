@@ -61,6 +61,7 @@ class NodeList:
     Code refers to a node by its position in `ids`. `bipartite` names an attribute with two
     levels, of which the first is the first mode. `inferred` marks ids taken from a tie list.
     `from_ties` marks what else a reader could not keep apart from the ties.
+    `resorted` marks a release's nodes, which are sorted by id whatever order the network had.
     """
 
     ids: tuple[Hashable, ...] = attrs.field(converter=_ids)
@@ -71,6 +72,7 @@ class NodeList:
         factory=dict, converter=_covariates, kw_only=True
     )
     inferred: bool = attrs.field(default=False, kw_only=True)
+    resorted: bool = attrs.field(default=False, kw_only=True, eq=False)
     from_ties: frozenset[str] = attrs.field(
         default=frozenset(), converter=frozenset, kw_only=True, eq=False
     )

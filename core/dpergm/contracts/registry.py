@@ -1,10 +1,12 @@
-"""The registry of terms, mechanisms and samplers, filled from entry points."""
+"""The registry of components of every kind, filled from entry points."""
 
 import contextlib
 import functools
+import importlib
 import itertools
 import os
 import re
+import types
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -16,7 +18,13 @@ from dpergm.contracts.errors import PluginError
 
 GROUP = "dpergm"
 ALLOW_LIST = "DPERGM_PLUGINS"
-KINDS = ("term", "mechanism", "sampler")
+# For each kind: its class in the module of that name in `contracts`, and how one is made.
+KINDS = {
+    "term": ("TermDeclaration", "@term()"),
+    "mechanism": ("Mechanism", "a subclass of Mechanism"),
+    "sampler": ("SamplerDeclaration", "@sampler()"),
+    "format": ("Format", "Format(...)"),
+}
 _NOT_ALLOWED = f"not named in {ALLOW_LIST}"
 _NO_ENTRY = (
     "it is installed, but has no entry point. If it is a plugin, name its module under "
@@ -29,18 +37,9 @@ hookimpl = pluggy.HookimplMarker(GROUP)
 _hookspec = pluggy.HookspecMarker(GROUP)
 
 
-class _Hooks:
-    @_hookspec
-    def dpergm_terms(self) -> Any:
-        """Return functions declared with `@term`."""
-
-    @_hookspec
-    def dpergm_mechanisms(self) -> Any:
-        """Return subclasses of `Mechanism`."""
-
-    @_hookspec
-    def dpergm_samplers(self) -> Any:
-        """Return functions declared with `@sampler`."""
+def _hooks() -> object:
+    """A hook per kind, such as `dpergm_terms`, which returns a list of components."""
+    return types.SimpleNamespace(**{f"dpergm_{kind}s": _hookspec(lambda: None) for kind in KINDS})
 
 
 @attrs.frozen
@@ -103,20 +102,16 @@ def _check_requirement(distribution: Any) -> None:
 
 
 def _entry(component: Any, provider: str, version: str) -> Entry:
-    from dpergm.contracts.mechanism import Mechanism
-    from dpergm.contracts.sampler import SamplerDeclaration
-    from dpergm.contracts.term import TermDeclaration
-
-    declared = getattr(component, "declaration", None)
-    if isinstance(declared, TermDeclaration):
-        return Entry("term", declared.name, component, provider, version, declared.aliases)
-    if isinstance(declared, SamplerDeclaration):
-        return Entry("sampler", declared.name, component, provider, version)
-    if isinstance(component, type) and issubclass(component, Mechanism):
-        return Entry("mechanism", component.name, component, provider, version)
-    raise PluginError(
-        f"{component!r} is not a component. Use @term(), @sampler() or a subclass of Mechanism."
-    )
+    declared = getattr(component, "declaration", component)
+    its_class = declared if isinstance(declared, type) else type(declared)
+    for kind, (contract, _) in KINDS.items():
+        base = getattr(importlib.import_module(f"dpergm.contracts.{kind}"), contract)
+        # A mechanism is a class; every other kind is, or is declared by, an instance.
+        if issubclass(its_class, base) and (its_class is declared) == (kind == "mechanism"):
+            aliases = declared.aliases if kind == "term" else ()
+            return Entry(kind, declared.name, component, provider, version, aliases)
+    ways = ", ".join(way for _, way in KINDS.values())
+    raise PluginError(f"{component!r} is not a component. Use one of: {ways}.")
 
 
 @attrs.define
@@ -170,7 +165,7 @@ class Registry:
     def _add_plugin(self, module: object, plugin: Plugin) -> None:
         """All of its components, or none."""
         manager = pluggy.PluginManager(GROUP)
-        manager.add_hookspecs(_Hooks)
+        manager.add_hookspecs(_hooks())  # type: ignore[arg-type]
         manager.register(module)
         manager.check_pending()
         if not manager.get_hookcallers(module):

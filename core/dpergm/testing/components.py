@@ -4,6 +4,7 @@ from typing import Any
 
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.registry import Entry, Registry, default_registry, provider_name
+from dpergm.testing.formats import check_format
 from dpergm.testing.mechanisms import check_mechanism
 from dpergm.testing.samplers import check_sampler
 from dpergm.testing.terms import check_term
@@ -12,6 +13,7 @@ _CHECKS: dict[str, Any] = {
     "term": check_term,
     "mechanism": check_mechanism,
     "sampler": check_sampler,
+    "format": check_format,
 }
 
 

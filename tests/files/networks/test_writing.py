@@ -44,13 +44,7 @@ NETWORKS = {
 
 def round_trip(network, path, layout):
     written = write_network(network, path, layout=layout)
-    table = path.suffix not in (".graphml", ".gml", ".net")
-    return read_network(
-        path,
-        nodes=written[1] if written[1:] else None,
-        directed=network.directed if table else None,
-        bipartite=network.node_list.bipartite if written[1:] else None,
-    )
+    return read_network(path, nodes=written[1] if written[1:] else None)
 
 
 @pytest.mark.parametrize(("suffix", "layout"), FORMATS)
@@ -79,6 +73,8 @@ def test_the_layout_of_csv_files_is_frozen(tmp_path):
     assert (nodes.name, nodes.read_bytes()) == ("x.nodes.csv", b'id,x\n"a b",1.5\nc,NA\n')
     matrix, _ = write_network(network, tmp_path / "m.csv", layout="matrix")
     assert matrix.read_bytes() == b'"","a b",c\n"a b",0,1\nc,1,0\n'
+    ties, _ = write_network(chain("ab", directed=True), tmp_path / "d.csv")
+    assert ties.read_bytes() == b"source,target,dpergm:directed\na,b,\n"
 
 
 @pytest.mark.parametrize("layout", ["ties", "matrix"])
@@ -136,8 +132,7 @@ def test_a_loss_is_announced(tmp_path, change, name, notice):
 
 def test_inferred_nodes_are_not_passed_off_as_a_node_list(tmp_path):
     network = Network(attrs.evolve(NETWORKS["F1"].node_list, inferred=True))
-    for name in ("x.graphml", "x.gml"):
+    for name in ("x.graphml", "x.gml", "x.net"):
         assert read_network(*write_network(network, tmp_path / name)).node_list.inferred
-    for name in ("x.csv", "x.net"):
-        with noticed("inferred from the ties"):
-            write_network(network, tmp_path / name)
+    with noticed("inferred from the ties"):
+        write_network(network, tmp_path / "x.csv")

@@ -1,21 +1,22 @@
 """Networks from and to the objects of networkx, igraph, pandas, numpy and scipy."""
 
 import os
-import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.listing import Facts
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
-from dpergm.files.networks import frames, graphs
-from dpergm.files.networks.listing import Listing, assemble
-from dpergm.files.networks.matrices import Matrix, matrix_listing
-from dpergm.files.networks.node_lists import read_nodes
-from dpergm.files.networks.reading import Reading, extra
+from dpergm.contracts.reading import Reading, extra
+from dpergm.files.networks.assembly import assemble
+from dpergm.files.networks.graphs import graph_facts, networkx_graph
+from dpergm.files.networks.reading import format_of, listing_of, open_source
+from dpergm.files.networks.writing import warn_of_unobserved
 
 
 def as_network(
@@ -29,6 +30,10 @@ def as_network(
     layout: str | None = None,
     columns: Sequence[Any] | None = None,
     id_column: str | None = None,
+    nominations: str | Sequence[str] | None = None,
+    outside: str | None = None,
+    codes: Mapping[Any, int | None] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> Network:
     """A network from a networkx or igraph graph, a pandas frame, or a numpy or sparse matrix.
 
@@ -44,61 +49,47 @@ def as_network(
         layout=layout,
         columns=columns,
         id_column=id_column,
+        nominations=nominations,
+        outside=outside,
+        codes=codes,
+        where=where,
     )
     if isinstance(source, Network):
         if nodes is not None or how != Reading():
             raise DpergmError("This is a Network already. Give the options where it is first read.")
         return source
-    node_list = as_node_list(nodes, how)
-    return assemble(_listing(source, node_list, how), node_list, how)
+    if (reader := format_of(source)) is None:
+        raise DpergmError(
+            "A network is a Network, a networkx or igraph graph, a pandas frame, or a numpy or "
+            f"scipy.sparse matrix, not a {type(source).__name__}. Use read_network for a file, "
+            "Network.from_edges for pairs of ids, and release.network for a release's ties."
+        )
+    how = attrs.evolve(how, nodes=as_node_list(nodes, how))
+    return assemble(listing_of(reader, source, how), how)
 
 
 def as_node_list(nodes: Any, how: Reading) -> NodeList | None:
     """A node list from a file, a frame or ids."""
     if nodes is None or isinstance(nodes, NodeList):
         return nodes
-    if isinstance(nodes, str | os.PathLike):
-        return read_nodes(Path(nodes), how)
-    if _is_a(nodes, "pandas", "DataFrame"):
-        return frames.frame_nodes(nodes, how)
+    is_file = isinstance(nodes, str | os.PathLike)
+    source = open_source(Path(nodes), how.encoding) if is_file else nodes
+    reader = format_of(source)
+    if reader and reader.read_nodes:
+        return reader.read_nodes(source, attrs.evolve(how, name=None))
+    if is_file:
+        raise DpergmError(f"{nodes} is not a table. Give a node list with one row per node.")
     try:
         return NodeList(nodes)
     except TypeError:
         raise DpergmError("nodes is a file, a pandas frame or a list of ids.") from None
 
 
-def _is_a(source: Any, module: str, *classes: str) -> bool:
-    # An object's library is loaded already, so none is imported just to ask.
-    loaded = sys.modules.get(module)
-    return loaded is not None and isinstance(source, tuple(getattr(loaded, c) for c in classes))
-
-
-def _listing(source: Any, nodes: NodeList | None, how: Reading) -> Listing:
-    if _is_a(source, "networkx", "Graph"):
-        return graphs.networkx_listing(source, how.of_graph(nodes))
-    if _is_a(source, "igraph", "Graph"):
-        return graphs.igraph_listing(source, how.of_graph(nodes))
-    if _is_a(source, "pandas", "DataFrame"):
-        return frames.frame_listing(source, nodes, how)
-    if isinstance(source, np.ndarray) or _is_a(source, "scipy.sparse", "sparray", "spmatrix"):
-        if source.ndim != 2:
-            raise DpergmError(f"A matrix has 2 dimensions, not {source.ndim}. Pass one matrix.")
-        if how.layout == "ties" and isinstance(source, np.ndarray):
-            import pandas
-
-            return frames.frame_listing(pandas.DataFrame(source), nodes, how)
-        return matrix_listing(Matrix("The matrix", source), nodes, how)
-    raise DpergmError(
-        "A network is a Network, a networkx or igraph graph, a pandas frame, or a numpy or "
-        f"scipy.sparse matrix, not a {type(source).__name__}. Use read_network for a file, "
-        "Network.from_edges for pairs of ids, and release.network for a release's ties."
-    )
-
-
 def to_networkx(network: Network) -> Any:
     """A Graph or DiGraph with the nodes' attributes."""
     network = as_network(network)
-    return graphs.networkx_graph(network, network.nodes)
+    warn_of_unobserved(network)
+    return networkx_graph(network)
 
 
 def to_igraph(network: Network) -> Any:
@@ -107,12 +98,13 @@ def to_igraph(network: Network) -> Any:
     If an attribute has that name, the ids go under `_nx_name`, as igraph does for networkx.
     """
     network = as_network(network)
+    warn_of_unobserved(network)
     nodes = network.node_list
     return extra("igraph", "igraph").Graph(
         len(nodes),
         np.column_stack(nodes.ends(network.ties)).tolist(),
         directed=network.directed,
-        graph_attrs=graphs.graph_facts(network),
+        graph_attrs=graph_facts(nodes),
         vertex_attrs={
             "_nx_name" if "name" in nodes.attributes else "name": list(nodes.ids),
             **{name: list(attribute.values) for name, attribute in nodes.attributes.items()},
@@ -142,8 +134,8 @@ def to_pandas(network: Network) -> tuple[Any, Any]:
         for name, attribute in network.node_list.attributes.items()
     }
     nodes = pandas.DataFrame(columns, index=ids)
-    if network.node_list.inferred:
-        nodes.attrs[graphs.INFERRED] = True
+    if marks := Facts.marks(network.node_list):
+        nodes.attrs.update(nodes_inferred=marks.inferred, dpergm=str(marks))
     return ties, nodes
 
 

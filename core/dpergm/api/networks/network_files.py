@@ -13,25 +13,12 @@ from dpergm.contracts.attribute import DyadValues
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
-from dpergm.files.networks.graph_files import read_gml, read_graphml
-from dpergm.files.networks.listing import Listing, assemble
-from dpergm.files.networks.matrices import matrix_listing
-from dpergm.files.networks.matrix_tables import read_matrix
-from dpergm.files.networks.node_lists import read_nodes
-from dpergm.files.networks.pajek import read_pajek
-from dpergm.files.networks.reading import LAYOUTS, Reading, one_of
-from dpergm.files.networks.tables import read_table
-from dpergm.files.networks.tie_lists import read_ties
+from dpergm.contracts.reading import LAYOUTS, Reading, one_of
+from dpergm.files.networks.assembly import assemble
+from dpergm.files.networks.reading import format_of, listing_of, open_source
 from dpergm.files.networks.writing import write
 
 File = str | os.PathLike[str]
-_GRAPH_READERS = {
-    ".graphml": read_graphml,
-    ".xml": read_graphml,
-    ".gml": read_gml,
-    ".net": read_pajek,
-    ".paj": read_pajek,
-}
 
 
 def read_network(
@@ -49,20 +36,32 @@ def read_network(
     id_column: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    nominations: str | Sequence[str] | None = None,
+    outside: str | None = None,
+    codes: Mapping[Any, int | None] | None = None,
+    where: Mapping[str, Any] | None = None,
+    name: str | int | None = None,
+    read_as: str | None = None,
 ) -> Network:
-    """Read a tie list or a matrix (CSV, TSV, whitespace, xlsx), or GraphML, GML or Pajek.
+    """Read a tie list, a matrix, a survey or a graph file, in any format that is installed.
 
     nodes: the node list, with ids and attributes. A tie list cannot be released without one.
-    directed: by default as a graph file says; a table is undirected.
+    directed: by default as the file says, else undirected.
     bipartite: the attribute that holds the two modes.
     threshold: the smallest value that counts as a tie.
     symmetrize: an undirected tie needs "either" or "both" of its directions.
     unobserved: a file that lists the dyads whose state is not known.
     covariates: `{name: file}`, each read by `read_dyad_values`.
+    nominations: in a table of respondents, the columns of ids named: a list, or a pattern.
+    outside: "drop" leaves out ids that are not in the node list, which are otherwise an error.
+    codes: what each answer means: 1 a tie, 0 none, None unobserved.
+    where: `{column: value}`, the rows of a table to keep, such as one wave.
+    name: which network of several in the file, by name or by position from 1.
 
     The rest settle what a file leaves unclear. layout: "ties" or "matrix". columns: the names
     of a tie's two ends, then of its value. id_column: the column of ids in the node list.
     header: whether tables start with one. encoding: the code page of files that are not Unicode.
+    read_as: the format, where the file's name does not give it.
     """
     how = Reading(
         directed=directed,
@@ -74,18 +73,34 @@ def read_network(
         id_column=id_column,
         header=header,
         encoding=encoding,
+        nominations=nominations,
+        outside=outside,
+        codes=codes,
+        where=where,
+        name=name,
+        read_as=read_as,
     )
-    node_list = as_node_list(nodes, how)
-    network = assemble(_listing(_path(path), node_list, how), node_list, how)
+    network = _read(path, attrs.evolve(how, nodes=as_node_list(nodes, how)))
     if unobserved is not None:
-        how = Reading(bipartite=network.node_list.bipartite, header=header, encoding=encoding)
-        listed = assemble(
-            _listing(_path(unobserved), network.node_list, how), network.node_list, how
+        listed = Reading(
+            nodes=network.node_list,
+            directed=network.directed,
+            bipartite=network.node_list.bipartite,
+            header=header,
+            encoding=encoding,
+            outside=outside,
         )
-        network = attrs.evolve(network, unobserved=np.append(network.unobserved, listed.ties))
-    for name, values in _covariates(covariates, how).items():
-        network = network.with_covariate(name, values)
+        gaps = _read(unobserved, listed)
+        network = attrs.evolve(network, unobserved=np.append(network.unobserved, gaps.ties))
+    for covariate, values in _covariates(covariates, how).items():
+        network = network.with_covariate(covariate, values)
     return network
+
+
+def _read(path: File, how: Reading) -> Network:
+    source = open_source(_path(path), how.encoding)
+    reader: Any = format_of(source, how.read_as)
+    return assemble(listing_of(reader, source, how), how)
 
 
 def read_node_list(
@@ -93,8 +108,9 @@ def read_node_list(
 ) -> NodeList:
     """The public part of a network alone. The options are those of `read_network`."""
     how = Reading(**options)
+    listed: Any = as_node_list(_path(nodes), how)
     return attrs.evolve(
-        read_nodes(_path(nodes), how),
+        listed,
         directed=bool(how.directed),
         bipartite=how.bipartite,
         covariates=_covariates(covariates, how),
@@ -124,16 +140,11 @@ def read_dyad_values(
     leaves out have `default`. The other options are those of `read_network`.
     """
     how = Reading(layout=layout, columns=columns, header=header, encoding=encoding)
-    table = read_table(_path(path), encoding)
-    if (matrix := read_matrix(table, None, how)) is None:
-        listed = read_ties(table, None, how, valued=True)
-        return DyadValues(listed.ids, listed.tails, listed.heads, listed.values, default)
-    if matrix.rows is None or matrix.columns is None:
-        raise DpergmError(
-            f"{table.name} has no labels, but values on dyads are matched by id. "
-            "Put the node ids in the first row and the first column."
-        )
-    return DyadValues.from_matrix(matrix.values, matrix.rows, matrix.columns)
+    source = open_source(_path(path), encoding)
+    if not (reader := format_of(source)) or not reader.read_values:
+        raise DpergmError(f"{path} is not a table. Give a labelled matrix, or rows with a value.")
+    values = reader.read_values(source, how)
+    return values if values.complete else attrs.evolve(values, default=default)
 
 
 def write_network(
@@ -161,12 +172,3 @@ def _path(path: Any) -> Path:
             "as_network takes graphs, frames and matrices."
         )
     return Path(path)
-
-
-def _listing(path: Path, nodes: NodeList | None, how: Reading) -> Listing:
-    if read_graph := _GRAPH_READERS.get(path.suffix.lower()):
-        return read_graph(path, how.of_graph(nodes))
-    table = read_table(path, how.encoding)
-    if (matrix := read_matrix(table, nodes, how)) is None:
-        return read_ties(table, nodes, how, valued=how.threshold is not None)
-    return matrix_listing(matrix, nodes, how, lambda at: str(at + 1))

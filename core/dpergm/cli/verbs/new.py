@@ -17,7 +17,7 @@ from dpergm.contracts.errors import DpergmError
 
 
 @click.command("new")
-@click.argument("kind", type=click.Choice(["term", "mechanism", "sampler"]))
+@click.argument("kind", type=click.Choice(["term", "mechanism", "sampler", "format"]))
 @click.argument("name")
 @click.option(
     "--into",
@@ -27,7 +27,7 @@ from dpergm.contracts.errors import DpergmError
 )
 @json_option
 def command(kind: str, name: str, into: Path, as_json: bool) -> None:
-    """Write a package with a working term, mechanism or sampler called NAME, for you to edit."""
+    """Write a package with a working component of this kind called NAME, for you to edit."""
     import importlib_metadata
 
     _check_name(kind, name)

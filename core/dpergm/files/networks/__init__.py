@@ -1,4 +1,5 @@
 """Networks from and to other tools' files and objects.
 
-Every source becomes a `Listing`, and `listing.assemble` alone decides which entries are ties.
+A format's reader gives a `Listing`. `assembly.assemble` alone decides which entries are ties, and
+marks whatever else a tie decided.
 """

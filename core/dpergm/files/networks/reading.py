@@ -1,81 +1,96 @@
-"""What the user says about a source, and how readers answer."""
+"""Opens a file, finds its format, and runs the reader."""
 
-import importlib
-import math
-import warnings
-from numbers import Real
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zlib
+from pathlib import Path
 from typing import Any
 
-import attrs
+from dpergm.contracts import source as limits
+from dpergm.contracts.errors import DpergmError, PluginError
+from dpergm.contracts.format import READER_OPTIONS, Format
+from dpergm.contracts.listing import Listing
+from dpergm.contracts.reading import Reading, extra
+from dpergm.contracts.registry import default_registry
+from dpergm.contracts.source import Source
 
-from dpergm.contracts.errors import DpergmError, DpergmWarning
+__all__ = ["by_suffix", "extra", "format_of", "formats", "listing_of", "open_source"]
 
-LAYOUTS = ("ties", "matrix")
-RULES = ("either", "both")
-
-
-def notice(message: str) -> None:
-    warnings.warn(message, DpergmWarning, stacklevel=2)
-
-
-def brief(value: object) -> str:
-    """A user's value, quoted and cut to fit a message."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+_PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\0": lzma}
+_MOST_LAYERS = 2  # R compresses its files, and people compress them again
 
 
-def extra(module: str, name: str) -> Any:
-    """A library that comes with one of the package's extras."""
+def open_source(path: Path, encoding: str | None) -> Source:
+    """The file's contents, unpacked, and within the limit on size."""
+    packed = path.suffix.lower() in (".gz", ".bz2", ".xz")
+    suffix = (Path(path.stem) if packed else path).suffix.lower()
+    check_size = Source(str(path), b"").check_size
     try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise DpergmError(f"This needs {module}. Run: pip install 'dpergm[{name}]'") from None
+        check_size(unpacked=path.stat().st_size)
+        with path.open("rb") as file:
+            data = file.read(limits.MAX_BYTES + 1)  # a pipe states no size
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise DpergmError(f"{path} cannot be read: {reason}. Check the path.") from None
+    for layers in range(_MOST_LAYERS + 1):
+        check_size(unpacked=len(data))
+        packer = next((p for start, p in _PACKED.items() if re.match(start, data)), None)
+        if packer is None:
+            return Source(str(path), data, suffix, encoding)
+        if layers < _MOST_LAYERS:
+            data = _unpacked(path, packer, data)
+    raise DpergmError(f"{path} is compressed over and over. Unpack it.")
 
 
-def one_of(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
-    if not isinstance(value, str | bool | None) or value not in allowed:
-        raise DpergmError(f"{name} cannot be {brief(value)}. Use one of {allowed}.")
+def _unpacked(path: Path, packer: Any, data: bytes) -> bytes:
+    try:
+        with packer.open(io.BytesIO(data)) as file:
+            return file.read(limits.MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise DpergmError(
+            f"{path} is compressed, but damaged or cut short ({error}). Copy it again."
+        ) from None
 
 
-@attrs.frozen(kw_only=True)
-class Reading:
-    """The options of `read_network` and `as_network`. None leaves the choice to the source."""
+def formats() -> list[Format]:
+    return [entry.component for entry in default_registry().of_kind("format")]
 
-    directed: bool | None = None
-    bipartite: str | None = None
-    threshold: float | None = None
-    symmetrize: str | None = None
-    layout: str | None = None
-    columns: Any = None
-    id_column: str | None = None
-    header: bool | None = None
-    encoding: str | None = None
 
-    def __attrs_post_init__(self) -> None:
-        one_of("directed", self.directed, (True, False, None))
-        one_of("header", self.header, (True, False, None))
-        one_of("symmetrize", self.symmetrize, (*RULES, None))
-        one_of("layout", self.layout, (*LAYOUTS, None))
-        if not isinstance(self.bipartite, str | None):
-            raise DpergmError("bipartite names the attribute with the modes: bipartite='mode'.")
-        if self.symmetrize and self.directed:
-            raise DpergmError("symmetrize makes a network undirected. Drop it, or drop directed.")
-        if self.threshold is not None and not (
-            isinstance(self.threshold, Real) and 0 < self.threshold < math.inf
-        ):
-            raise DpergmError(
-                f"The threshold cannot be {brief(self.threshold)}. Give the smallest value that "
-                "counts as a tie, a number above 0."
-            )
-        if self.columns is not None and not (
-            isinstance(self.columns, list | tuple)
-            and len(set(map(str, self.columns))) == len(self.columns) in (2, 3)
-        ):
-            raise DpergmError(
-                "columns names the two ends of a tie, then its value if it has one: "
-                "columns=('from', 'to') (--columns from,to)."
-            )
+def by_suffix(suffix: str) -> list[Format]:
+    return [one for one in formats() if suffix in one.suffixes]
 
-    def of_graph(self, nodes: object) -> "Reading":
-        """`id_column` is about the node list if there is one, else about a graph's attributes."""
-        return self if nodes is None else attrs.evolve(self, id_column=None)
+
+def format_of(source: Any, read_as: str | None = None) -> Format | None:
+    """The format that is named; else as a file's start shows, or its name; else a plain table.
+
+    None for an object that no format takes.
+    """
+    if read_as is not None:
+        named = default_registry().find("format", read_as).component
+        if named.takes:
+            raise DpergmError(f"{read_as!r} is a format of objects, not of files. Use as_network.")
+        return named
+    if not isinstance(source, Source):
+        return next((one for one in formats() if one.takes and one.takes(source)), None)
+    found = [one for one in formats() if one.recognises and one.recognises(source)]
+    found = found or by_suffix(source.suffix)
+    if len(found) > 1:
+        raise PluginError(
+            f"Several formats could read {source.name}: {', '.join(one.name for one in found)}. "
+            "Name one with read_as= (--read-as)."
+        )
+    return found[0] if found else default_registry().find("format", "dpergm::txt").component
+
+
+def listing_of(reader: Format, source: Any, how: Reading) -> Listing:
+    """No option is dropped in silence."""
+    for option in READER_OPTIONS:
+        if getattr(how, option) is not None and option not in reader.options:
+            raise DpergmError(f"{option}= (--{option}) has no meaning for {reader.name}. Drop it.")
+    listing = reader.read(source, how)
+    if not isinstance(listing, Listing):
+        raise PluginError(f"The reader of {reader.name!r} must return a Listing.")
+    return listing

@@ -1,0 +1,142 @@
+"""Node lists: a column of ids, and one column per attribute."""
+
+from collections.abc import Callable, Container, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from dpergm.plugin import Attribute, DpergmError, NodeList, Reading, brief, notice, some
+from dpergm_plugins.formats.tables.table import (
+    ID_NAMES,
+    TOP,
+    Row,
+    Table,
+    counts_rows,
+    filled,
+    find_column,
+    is_unnamed,
+    plain_name,
+)
+from dpergm_plugins.formats.values import is_number, number, parse_attribute
+
+
+def usual_id_column(names: Sequence[Any]) -> int | None:
+    plain = [plain_name(name) for name in names]
+    if plain[:1] == ["index"] and str(names[0]).startswith("#"):  # Netzschleuder's ties use it
+        return 0
+    return next((plain.index(usual) for usual in ID_NAMES if usual in plain), None)
+
+
+def read_nodes(table: Table, how: Reading) -> NodeList:
+    if how.nominations and not any(_holds(row, how.id_column) for row in table.rows[:TOP]):
+        how = attrs.evolve(how, id_column=None)  # it is the survey's
+    header, body = _header(table, how) if table.rows else ((), table)
+    if not body.rows:
+        raise DpergmError(f"{table.name} lists no nodes. Give one row per node.")
+    at = id_column(header, body, how)
+    ids = body.column(at)
+    check_ids(ids, body.place)
+    warn_of_footer(body, ids[-1])
+    return NodeList(ids, read_attributes(header, body, {at}))
+
+
+def read_attributes(header: Row, body: Table, skipped: Container[int]) -> dict[str, Attribute]:
+    attributes = {}
+    for column, name in enumerate(header):
+        cells = body.column(column)
+        if column in skipped or (column == 0 and is_unnamed(name) and counts_rows(cells)):
+            continue
+        if name in attributes:
+            raise DpergmError(f"{body.name} has two columns called {name!r}. Rename one.")
+        if name:
+            where = f"{body.name}, column {name!r}"
+            attribute = parse_attribute(cells, body.delimiter, where)
+            if order := body.orders.get(name):
+                attribute = Attribute([cell or None for cell in cells], [*dict.fromkeys(order)])
+            attributes[name] = _labelled(attribute, cells, body.labels.get(name, {}), where)
+    return attributes
+
+
+def _labelled(
+    plain: Attribute, cells: list[str], labels: Mapping[str, str], where: str
+) -> Attribute:
+    """Labels replace the values if every value has one of its own, and keep their order."""
+    present = sorted(set(cells) - {""}, key=lambda cell: (number(cell) or 0, cell))
+    order = [labels[cell] for cell in present if labels.get(cell)]
+    if order and len(set(order)) == len(present):
+        return Attribute([labels[cell] if cell else None for cell in cells], order)
+    if order:
+        notice(
+            f"{where} keeps its numbers, since only some have a label of their own: {some(order)}. "
+            "If one marks a gap, declare it as missing."
+        )
+    return plain
+
+
+def _holds(row: Row, name: str | None) -> bool:
+    return name is not None and plain_name(name) in map(plain_name, row)
+
+
+def _header(table: Table, how: Reading) -> tuple[Row, Table]:
+    if table.typed:
+        return table.split_header(0)
+    top, width = table.rows[:TOP], table.width
+    for at, row in enumerate(top):
+        if how.id_column is None:
+            named = usual_id_column(row) is not None
+        else:
+            named = _holds(row, how.id_column)
+        # Under a full row, "name" or "node" is more likely a value than a header.
+        titled = all(filled(above) < filled(row) for above in top[:at])
+        if named and (titled or (at < 3 and filled(row) == width and "id" in map(str.lower, row))):
+            return table.split_header(at)
+    first = top[0][0]
+    if how.header is False or (how.header is None and is_number(first)):
+        return ("id", *(f"V{k}" for k in range(2, width + 1))), table
+    if how.header or how.id_column or not first or all(map(is_number, table.column(0)[1:] or "x")):
+        return table.split_header(0)
+    raise DpergmError(
+        f"{table.place(0)}: {brief(top[0])} may be a header, a title or a node. Call the column "
+        "of ids 'id', name it with id_column= (--id-column), or pass header=False (--no-header)."
+    )
+
+
+def id_column(header: Row, body: Table, how: Reading) -> int:
+    if how.id_column is not None:
+        return find_column(header, how.id_column, body.name)
+    if (usual := usual_id_column(header)) is not None:
+        return usual
+    if len(header) > 1 and is_unnamed(header[0]) and counts_rows(first := body.column(0)):
+        second = body.column(1)
+        if second == first:
+            return 1
+        if len(set(second)) == len(second):
+            raise DpergmError(
+                f"{body.name}: the ids may be the row numbers or the column {header[1]!r}. "
+                "Call the right one 'id', or name it with id_column= (--id-column)."
+            )
+    return 0
+
+
+def warn_of_footer(body: Table, last: str) -> None:
+    lone = len(body.rows) > 2 and len(body.rows[-1]) == 1 < min(map(filled, body.rows[:-1]))
+    if (lone and not last.isalnum()) or plain_name(last) in (
+        "total",
+        "totals",
+        "grandtotal",
+        "sum",
+    ):
+        notice(f"{body.place(-1)}: {brief(last)} was read as a node. If it is a footer, remove it.")
+
+
+def check_ids(ids: Sequence[Any], place: Callable[[int], str]) -> None:
+    first: dict[Any, int] = {}
+    for row, node in enumerate(ids):
+        if node == "":
+            raise DpergmError(f"{place(row)}: the id is blank. Fill it in or remove the row.")
+        if first.setdefault(node, row) != row:
+            raise DpergmError(
+                f"{place(row)}: {brief(node)} is on {place(first[node]).rpartition(', ')[2]} too. "
+                "List each node once, name the column of ids with id_column= (--id-column), or "
+                "keep one wave with where= (--where)."
+            )

@@ -1,0 +1,290 @@
+"""Surveys: one row per respondent, with the ids that each named, or with ticks on a roster."""
+
+import fnmatch
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.plugin import DpergmError, Listing, NodeList, Reading, notice, some
+from dpergm_plugins.formats.tables.answers import answer_values, are_coded, meanings
+from dpergm_plugins.formats.tables.node_lists import (
+    check_ids,
+    id_column,
+    read_attributes,
+    warn_of_footer,
+)
+from dpergm_plugins.formats.tables.table import TOP, Row, Table, filled, is_unnamed, plain_name
+from dpergm_plugins.formats.tables.tie_lists import usual_ends
+from dpergm_plugins.formats.values import GAPS, NUMERIC_GAPS, cell_text, number
+
+Entry = tuple[int, Any, float]  # a respondent's row, whom they name, and 1 or NaN
+_FAMILY = re.compile(r"(Q[0-9.]+_)[0-9]+(?:_TEXT)?|(.{0,80}?[^\W\d_])[\W_]?(?:[0-9]+|[\W_][a-z])")
+_SEVERAL = re.compile(r"\s*[;,|\n]\s*")
+_QUALTRICS = {"startdate", "enddate", "responseid", "recordeddate", "externaldatareference"}
+
+
+def without_questions(table: Table) -> tuple[Table, Row]:
+    """The table without the rows that Qualtrics puts under the header, and its questions."""
+    header, *below = table.rows[:3] or [()]
+    imports = [at for at, row in enumerate(below, 1) if "ImportId" in row[0][:12]]
+    first = below[0] if below else ()
+    asked = [
+        cell for name, cell in zip(header, first, strict=False) if re.match(r"Q(ID)?[0-9]", name)
+    ]
+    worded = bool(asked) and all(" - " in cell or "? " in cell + " " for cell in asked)
+    count = imports[0] if imports else int(worded or bool(_QUALTRICS & {*map(plain_name, first)}))
+    if not count:
+        return table, ()
+    rows, lines = [header, *table.rows[count + 1 :]], [table.lines[0], *table.lines[count + 1 :]]
+    return attrs.evolve(table, rows=rows, lines=lines), first
+
+
+def _matches(names: Sequence[Any], wanted: Any) -> list[int]:
+    """An exact name outranks a pattern, and that one in another case."""
+    tests: tuple[Callable[[str], bool], ...] = (
+        lambda name: name == str(wanted),
+        lambda name: fnmatch.fnmatchcase(name, str(wanted)),
+        lambda name: fnmatch.fnmatchcase(name.casefold(), str(wanted).casefold()),
+    )
+    found = (
+        [at for at, name in enumerate(names) if name != "" and test(str(name))] for test in tests
+    )
+    return next(filter(None, found), [])
+
+
+def _wanted(how: Reading) -> Sequence[Any]:
+    return [how.nominations] if isinstance(how.nominations, str) else how.nominations
+
+
+def nomination_columns(names: Sequence[Any], where: str, how: Reading) -> list[int]:
+    for wanted in _wanted(how):
+        if not _matches(names, wanted):
+            raise DpergmError(
+                f"{where} has no column like {wanted!r}; it has {some(names, 20)}. "
+                "Name those that hold the nominations."
+            )
+    found = sorted({at for wanted in _wanted(how) for at in _matches(names, wanted)})
+    if len({names[at] for at in found}) < len(found):
+        raise DpergmError(f"{where} has two columns of nominations with one name. Rename one.")
+    return found
+
+
+def read_survey(table: Table, questions: Row, how: Reading) -> Listing:
+    if not table.rows:
+        raise DpergmError(f"{table.name} is empty. Give a header, and one row per respondent.")
+    top = enumerate(table.rows[:TOP])
+    headers = (at for at, row in top if filled(row) > 1 and _matches(row, _wanted(how)[0]))
+    header, body = table.split_header(next(headers, 0))
+    named = nomination_columns(header, table.name, how)
+    others = tuple("" if at in named else name for at, name in enumerate(header))
+    if how.nodes is not None and plain_name(how.id_column) not in map(plain_name, others):
+        how = attrs.evolve(how, id_column=None)  # it is the node list's
+    if (at := id_column(others, body, how)) in named or (
+        plain_name(header[at]) in (*_QUALTRICS, "timestamp") and how.id_column is None
+    ):
+        raise DpergmError(
+            f"{table.name} has the columns {some(header, 20)}. Name the one with the respondent's "
+            "id with id_column= (--id-column), and leave it out of nominations."
+        )
+    ids = body.column(at)
+    check_ids(ids, body.place)
+    if ids:
+        warn_of_footer(body, ids[-1])
+    # A labelled value names the respondent who has that label, or whose id it is.
+    known = {*ids, *(how.nodes.ids if how.nodes else ())}
+    by_label = {node: node for node in known} | {
+        text: node for node, text in table.labels.get(header[at], {}).items()
+    }
+    columns, labels = {}, {}
+    for column in named:
+        own = labels[header[column]] = table.labels.get(header[column], {})
+        meant = {cell: by_label[text] for cell, text in own.items() if text in by_label}
+        columns[header[column]] = [meant.get(cell, cell) for cell in body.column(column)]
+    respondents = NodeList(ids, read_attributes(header, body, {at, *named}))
+    asked = dict(zip(header, questions, strict=False))
+    return survey_listing(table.name, respondents, columns, labels, body.place, how, asked)
+
+
+def survey_listing(
+    name: str,
+    respondents: NodeList,
+    columns: Mapping[Any, Sequence[Any]],
+    labels: Mapping[Any, Mapping[str, str]],
+    place: Callable[[int], str],
+    how: Reading,
+    questions: Mapping[Any, str] | None = None,
+) -> Listing:
+    """The respondents are the node list, unless one is given. A blank cell is ""."""
+    roster = how.nodes or respondents
+    if 1 in (how.codes or {}).values():
+        people = [_person(key, (questions or {}).get(key, ""), roster, how) for key in columns]
+        entries = list(_ticks(respondents, roster, people, columns, labels, place, how))
+    else:
+        entries = [
+            entry
+            for key, cells in columns.items()
+            for entry in _nominations(cells, labels.get(key, {}), roster, how)
+        ]
+    entries, marks = _with_refusals(entries, roster)
+    entries.sort(key=lambda entry: entry[0])
+    rows = [entry[0] for entry in entries]
+    listing = Listing.from_rows(
+        name,
+        [respondents.ids[row] for row in rows],
+        [entry[1] for entry in entries],
+        [entry[2] for entry in entries],
+        nodes=respondents.ids,
+        place=lambda at: place(rows[at]),
+        directed=None if how.bipartite or roster.bipartite else True,
+        coded=True,
+        from_ties=marks,
+    )
+    return attrs.evolve(listing, respondents=respondents)
+
+
+def _nominations(
+    cells: Sequence[Any], labels: Mapping[str, str], roster: NodeList, how: Reading
+) -> Iterator[Entry]:
+    """A cell names nobody, one id or several. One that is coded as unobserved gives None."""
+    texts = [cell_text(cell) for cell in cells]
+    by_label = meanings(labels.values(), how.codes or {})
+    coded = {cell: by_label[text] for cell, text in labels.items() if text in by_label}
+    coded |= meanings(texts, how.codes or {})
+    for row, (cell, text) in enumerate(zip(cells, texts, strict=True)):
+        if text in coded:
+            yield from [(row, None, math.nan)] if math.isnan(coded[text]) else []
+        elif cell in roster.position:
+            yield row, cell, 1.0
+        elif text not in NUMERIC_GAPS:
+            parts = [_typed(part, roster) for part in _SEVERAL.split(text) if part]
+            several = isinstance(cell, str) and any(part in roster.position for part in parts)
+            yield from ((row, head, 1.0) for head in (parts if several else [cell]))
+
+
+def _typed(text: str, roster: NodeList) -> Any:
+    """The id that text stands for, where the ids are numbers."""
+    return (
+        value
+        if text not in roster.position and (value := number(text)) in roster.position
+        else text
+    )
+
+
+def _with_refusals(entries: list[Entry], roster: NodeList) -> tuple[list[Entry], frozenset[str]]:
+    """Whoever a respondent did not name might be the one whom they withheld."""
+    withheld = sorted({row for row, head, _ in entries if head is None})
+    if not withheld:
+        return entries, frozenset()
+    named = [entry for entry in entries if entry[1] is not None]
+    taken = {(row, _loosely(head)) for row, head, _ in named}
+    gaps = [
+        (row, node, math.nan)
+        for row in withheld
+        for node in roster.ids
+        if (row, _loosely(node)) not in taken
+    ]
+    return named + gaps, frozenset(["unobserved"])
+
+
+def _loosely(node: Any) -> Any:
+    return re.sub(r"\.0+$", "", cell_text(node))
+
+
+def _ticks(
+    respondents: NodeList,
+    roster: NodeList,
+    people: Sequence[Any],
+    columns: Mapping[Any, Sequence[Any]],
+    labels: Mapping[Any, Mapping[str, str]],
+    place: Callable[[int], str],
+    how: Reading,
+) -> Iterator[Entry]:
+    """Each column is about one person. Nobody was asked about a node without a column."""
+    for person, (key, cells) in zip(people, columns.items(), strict=True):
+        pairs = zip(respondents.ids, cells, strict=True)
+        texts = ["NA" if node == person else cell_text(cell) for node, cell in pairs]
+        values = answer_values(texts, labels.get(key, {}), how, place, gap=False)
+        yield from ((int(row), person, values[row]) for row in np.flatnonzero(values != 0))
+    listed = set(people)
+    for node in (node for node in roster.ids if node not in listed):
+        yield from ((row, node, math.nan) for row in range(len(respondents)))
+
+
+def _person(column: Any, question: str, roster: NodeList, how: Reading) -> Any:
+    """Whom a column of ticks is about: its name, or the end of its question or of its name."""
+    text = str(column)
+    stems = [re.split(r"[*?\[]", str(wanted))[0] for wanted in _wanted(how)]
+    guesses = [
+        column,
+        *re.findall(r"\[([^\[\]]+)\]$", text),  # as Google Forms has it
+        *([question.rpartition(" - ")[2]] if " - " in question else []),
+        # Qualtrics numbers its columns as it likes, so there only the question can tell.
+        *(
+            text[len(stem) :].strip("_. ")
+            for stem in stems
+            if not question and text.startswith(stem)
+        ),
+    ]
+    guesses = [_typed(one, roster) if isinstance(one, str) else one for one in guesses if one != ""]
+    return next((one for one in guesses if one in roster.position), guesses[-1])
+
+
+def read_roster(table: Table, how: Reading) -> Listing | None:
+    """A matrix of answers that lacks some rows, or has other columns too, as a survey."""
+    if how.codes is None or how.columns or how.bipartite or how.layout == "ties":
+        return None
+    header, body = (table.rows or [()])[0], table.below(1)
+    rows = set(body.column(0))
+    if (
+        usual_ends(header)
+        or not rows
+        or not rows < set(header[1:])
+        or len(set(header)) < len(header)
+    ):
+        return None
+    known = how.nodes.position if how.nodes else ()
+    people = [
+        name
+        for at, name in enumerate(header[1:], 1)
+        if name in rows or name in known or (not known and _holds_answers(body.column(at), how))
+    ]
+    if how.nodes is None and (absent := [name for name in people if name not in rows]):
+        how = attrs.evolve(how, nodes=NodeList(people))
+        notice(f"{table.name}: the columns {some(absent)} were read as people without a row.")
+    named = attrs.evolve(table, rows=[("id", *header[1:]), *body.rows])
+    listing = read_survey(
+        named, (), attrs.evolve(how, nominations=people, layout=None, id_column="id")
+    )
+    return attrs.evolve(listing, roster=how.nodes)
+
+
+def _holds_answers(cells: Sequence[str], how: Reading) -> bool:
+    return set(cells) <= GAPS or are_coded(cells, how.codes or {})
+
+
+def refuse_nominations(name: str, names: Sequence[Any], cells: Callable[[int], Any]) -> None:
+    """Refuse a table whose numbered columns mostly hold the ids of its rows."""
+    if len(names) < 3 or usual_ends(names):
+        return
+    families = defaultdict(list)
+    for at, column in enumerate(map(str, names)):
+        if found := _FAMILY.fullmatch(column):
+            families[found[1] or found[2]].append(at)
+    for stem, family in families.items():
+        if len(family) < 2 or 0 in family or (is_unnamed(names[0]) and len(family) == 2):
+            continue
+        named = [cell for at in family for cell in cells(at) if cell not in NUMERIC_GAPS]
+        for at in set(range(len(names))) - set(family):
+            ids = set(column := cells(at))
+            inside = sum(_loosely(cell) in ids for cell in named)
+            if len(ids) == len(column) and 2 * inside > len(named) and set(named) - {"0", "1"}:
+                raise DpergmError(
+                    f"{name} looks like a survey, with one row per respondent. If so, pass "
+                    f"nominations='{stem}*' (--nominations '{stem}*'). If each row is one "
+                    "tie, name its two ends with columns= (--columns)."
+                )
