@@ -127,13 +127,17 @@ def test_a_package_without_its_entry_point_is_named(install, tmp_path):
 
 
 def test_a_file_that_needs_a_term_from_a_notebook_says_so(fresh_registry, tmp_path):
-    exec(plugin("cell"), cell := {"__name__": "__main__"})
+    exec(plugin("cell").replace("value=", "bound=2, value="), cell := {"__name__": "__main__"})
     dpergm.register(cell["mine"])
     mechanism = dpergm.mechanisms.laplace_statistics("cell", 2)
     dpergm.release(random_network(6), mechanism, public=[]).save(tmp_path / "release.zip")
+    dpergm.fit(random_network(6), "cell").save(tmp_path / "fit.zip")
     default_registry.cache_clear()
-    with pytest.raises(dpergm.DpergmError, match=r"no term 'cell'.*only registered in a notebook"):
+    notebook = "'cell'.*only registered in a notebook"
+    with pytest.raises(dpergm.DpergmError, match=notebook):
         dpergm.load_release(tmp_path / "release.zip")
+    with pytest.raises(dpergm.DpergmError, match=notebook):
+        dpergm.load_fit(tmp_path / "fit.zip").simulate(1)
 
 
 def test_every_contrib_term_is_pointed_to(fresh_registry):

@@ -40,6 +40,10 @@ def _ids(ids: Iterable[Hashable]) -> tuple[Hashable, ...]:
     return tuple(node.item() if isinstance(node, np.generic) else node for node in ids)
 
 
+def _marks(marks: Iterable[str]) -> frozenset[str]:
+    return frozenset(marks)
+
+
 def _attributes(columns: Mapping[str, Any]) -> dict[str, Attribute]:
     converted = {}
     for name, column in columns.items():
@@ -74,7 +78,7 @@ class NodeList:
     inferred: bool = attrs.field(default=False, kw_only=True)
     resorted: bool = attrs.field(default=False, kw_only=True, eq=False)
     from_ties: frozenset[str] = attrs.field(
-        default=frozenset(), converter=frozenset, kw_only=True, eq=False
+        default=frozenset(), converter=_marks, kw_only=True, eq=False
     )
 
     def __attrs_post_init__(self) -> None:

@@ -87,7 +87,7 @@ def _written(format: Format) -> Iterator[bytes]:
                 raise PluginError(f"{network} reads back with other ties or attributes.")
         yield content
         for mark in ({"inferred": True}, {"from_ties": {DIRECTION}}):
-            marked = Network(attrs.evolve(nodes, **mark), keys[:2])  # type: ignore[arg-type]
+            marked = Network(attrs.evolve(nodes, **mark), keys[:2])
             found = _round_trip(format, marked, layout)[1].node_list
             if not all(getattr(found, field) for field in mark):
                 raise PluginError(
@@ -110,7 +110,7 @@ def _round_trip(format: Any, network: Network, layout: str) -> tuple[bytes, Netw
     if _NOTE.encode() not in content and content.isascii():
         raise PluginError("it does not write `how.note`, which says that a file is not private.")
     if not keeps_node_list(format, network.node_list):
-        table = format if format.write_nodes else format_of(_source(b"", ".csv"))
+        table: Any = format if format.write_nodes else format_of(_source(b"", ".csv"))
         listed = _source(table.write_nodes(network.node_list), table.suffixes[0])
         nodes = table.read_nodes(listed, Reading())
     back = _read(format, content, nodes)
@@ -118,8 +118,8 @@ def _round_trip(format: Any, network: Network, layout: str) -> tuple[bytes, Netw
         alone = _read(format, content).node_list
         if set(alone.ids) != set(nodes.ids):
             raise PluginError("it loses nodes. Write the isolates, or declare keeps_nodes=False.")
-        marks = {"inferred": alone.inferred, "from_ties": alone.from_ties}
-        back = attrs.evolve(back, node_list=attrs.evolve(back.node_list, **marks))
+        marked = attrs.evolve(back.node_list, inferred=alone.inferred, from_ties=alone.from_ties)
+        back = attrs.evolve(back, node_list=marked)
     return content, back
 
 

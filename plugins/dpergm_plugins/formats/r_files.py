@@ -144,10 +144,10 @@ def _matrix(source: Source, value: Value) -> Matrix:
 
             shape = value.attribute("Dim").plain()
             source.check_size(nodes=max(shape))
-            rows, starts = (value.about[slot].items.astype(np.int64) for slot in "ip")
-            data = value.about["x"].items if "x" in value.about else np.ones(len(rows))
-            columns = np.repeat(np.arange(len(starts) - 1), np.diff(starts.clip(0, len(rows))))
-            values = scipy.sparse.coo_array((data, (rows, columns)), shape=shape)
+            tails, starts = (value.about[slot].items.astype(np.int64) for slot in "ip")
+            data = value.about["x"].items if "x" in value.about else np.ones(len(tails))
+            heads = np.repeat(np.arange(len(starts) - 1), np.diff(starts.clip(0, len(tails))))
+            values = scipy.sparse.coo_array((data, (tails, heads)), shape=shape)
             if value.attribute("class").items[0][1] == "s":  # one triangle is stored
                 values = values + values.T
         else:

@@ -1,9 +1,8 @@
 """UCINET's data language, DL: full and half matrices, and lists of ties or of neighbours."""
 
-import itertools
 import math
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -157,16 +156,17 @@ def _value(word: str) -> float:
 
 def _matrices(header: _Header, text: str) -> list[list[Entry]]:
     """Values run on across lines. Embedded labels come before the first row, and before each."""
-    words = iter(word for word in _words(text) if word != "!")
-    rows, columns, matrices = header.rows, header.columns, []
+    words = deque(word for word in _words(text) if word != "!")
+    rows, columns = header.rows, header.columns
+    matrices: list[list[Entry]] = []
 
     def take(count: int) -> list[str]:
-        if len(taken := list(itertools.islice(words, count))) < count:
+        if len(words) < count:
             raise ValueError("it has fewer values than its sizes call for")
-        return taken
+        return [words.popleft() for _ in range(count)]
 
-    while len(matrices) < header.count and (first := next(words, None)) is not None:
-        words, entries = itertools.chain([first], words), []
+    while len(matrices) < header.count and words:
+        entries = []
         heads: Sequence[int] = range(columns.count)
         if columns.embedded:
             heads = [columns.find(word) for word in take(columns.count)]
@@ -178,7 +178,7 @@ def _matrices(header: _Header, text: str) -> list[list[Entry]]:
             values = zip(cells, map(_value, take(len(cells))), strict=True)
             entries += [(tail, heads[k], value) for k, value in values if value]
         matrices.append(entries)
-    if next(words, None) is not None:
+    if words:
         raise ValueError("it has more values than its sizes call for")
     return matrices
 

@@ -29,7 +29,7 @@ def write_ties(delimiter: str | None, network: Network, how: Writing) -> bytes:
     if how.layout == "matrix":
         rows = _matrix_rows(network, ids, spell(str(facts)))
     else:  # the nodes of a tie list are inferred in any case
-        rows = _stating(_tie_rows(network, ids), attrs.evolve(facts, inferred=False), spell)
+        rows = _stating(_tie_rows(network, ids), attrs.evolve(facts, inferred=False), delimiter)
     return _bytes(delimiter, itertools.chain([[spell(how.note)]] if how.note else [], rows))
 
 
@@ -39,13 +39,14 @@ def write_nodes(delimiter: str | None, nodes: NodeList) -> bytes:
         if cells and parse_attribute(cells, ",", None).values != attribute.values:
             notice(f"Some text in {name!r} will read back as numbers or gaps, or without spaces.")
     spell = _quoted if delimiter else _sheet_cell
-    return _bytes(delimiter, _stating(_node_rows(nodes, spell), Facts.marks(nodes), spell))
+    return _bytes(delimiter, _stating(_node_rows(nodes, spell), Facts.marks(nodes), delimiter))
 
 
-def _stating(rows: Rows, facts: Facts, spell: Spell) -> Rows:
+def _stating(rows: Rows, facts: Facts, delimiter: str | None) -> Rows:
     if not facts:
         return rows
-    return itertools.chain([[*next(rows), spell(str(facts))]], ([*row, ""] for row in rows))
+    word, blank = _quoted(str(facts)) if delimiter else str(facts), '""' * (delimiter == " ")
+    return itertools.chain([[*next(rows), word]], ([*row, blank] for row in rows))
 
 
 def _bytes(delimiter: str | None, rows: Rows) -> bytes:
