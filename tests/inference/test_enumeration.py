@@ -9,8 +9,8 @@ from scipy.special import softmax
 
 import dpergm
 from dpergm.inference.exact import pairs
-from dpergm.inference.montecarlo import mcmle
-from dpergm.inference.montecarlo.secant import secant_step
+from dpergm.inference.montecarlo import secant
+from dpergm.inference.montecarlo.secant import probe
 from every_graph import case, every_graph, gwesp, loglik, released, values
 from support import KINDS, random_network
 
@@ -152,7 +152,7 @@ def test_a_table_too_large_to_keep_or_to_sum_gives_the_same_fit(monkeypatch):
     monkeypatch.setattr(pairs, "_KEPT_ENTRIES", 0)
     monkeypatch.setattr(pairs, "_BLOCK_ENTRIES", 0)
     assert dpergm.fit(release, formula).coef == pytest.approx(kept.coef)
-    monkeypatch.setattr("dpergm.inference.estimate.MOST_KINDS", 10)
+    monkeypatch.setattr("dpergm.inference.exact.choice.MOST_KINDS", 10)
     sampled = dpergm.fit(release, formula, seed=1)
     assert_monte_carlo(sampled, values(kept.coef), values(kept.stderr), 0.05)
 
@@ -188,7 +188,7 @@ def test_a_sample_of_dyads_stands_for_all(kind, monkeypatch):
 
 def test_a_large_weak_release_is_fitted_by_secants(monkeypatch):
     used = []
-    monkeypatch.setattr(mcmle, "secant_step", lambda *a: used.append(a) or secant_step(*a))
+    monkeypatch.setattr(secant, "probe", lambda *a: used.append(a) or probe(*a))
     mechanism = dpergm.mechanisms.randomized_response(flip=0.17)
     release = dpergm.release(random_network(300, density=0.02), mechanism, public=[], seed=1)
     exact = dpergm.fit(release, "edges")
@@ -200,7 +200,7 @@ def test_a_large_weak_release_is_fitted_by_secants(monkeypatch):
 @pytest.mark.parametrize("limit", [12_000_000, 20_000_000])
 def test_secants_keep_to_the_work_limit(limit, monkeypatch):
     ensembles = []
-    monkeypatch.setattr(mcmle, "secant_step", lambda *a: ensembles.append(a[0]) or secant_step(*a))
+    monkeypatch.setattr(secant, "probe", lambda *a: ensembles.append(a[0]) or probe(*a))
     mechanism = dpergm.mechanisms.randomized_response(flip=0.17)
     release = dpergm.release(random_network(300, density=0.02), mechanism, public=[], seed=1)
     with (

@@ -6,14 +6,18 @@ import math
 import random
 import signal
 import threading
+import warnings
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.special import softmax
 
 import dpergm
 from dpergm import ConvergenceError, DpergmError, DpergmWarning, Network, NoFiniteEstimateError
+from dpergm.plugin import Curve, PerDyad, term
 from dpergm.sampling.chain import Chain
-from every_graph import released, values
+from every_graph import every_graph, released, values
 from support import needs_shared, random_network, reference, shared_network
 
 
@@ -119,11 +123,65 @@ def test_a_network_without_triangles():
     assert draws.mean(axis=0) == pytest.approx([12, 0], abs=0.7)
 
 
-@pytest.mark.parametrize("formula", ["edges", "edges + triangle"])
-@pytest.mark.parametrize("n_ties", [0, 10])
-def test_empty_and_complete_networks(formula, n_ties):
-    with pytest.raises(NoFiniteEstimateError, match=r"edges|triangle"):
-        dpergm.fit(five_nodes(n_ties), formula, seed=1)
+@pytest.mark.parametrize(("n_ties", "limit"), [(0, -math.inf), (10, math.inf)])
+def test_empty_and_complete_networks(n_ties, limit):
+    with pytest.raises(
+        NoFiniteEstimateError, match=r"(edges|triangle).*dpergm.posterior"
+    ) as caught:
+        dpergm.fit(five_nodes(n_ties), "edges + triangle", seed=1)
+    assert "noise" not in str(caught.value).lower()
+    for method in "mle", "mcmle", "mple":
+        with pytest.warns(DpergmWarning, match=f"edges is {limit}"):
+            fit = dpergm.fit(five_nodes(n_ties), "edges", method=method, seed=1)
+        assert fit.coef == {"edges": limit}
+        assert "inf" in fit.summary()
+
+
+@pytest.mark.parametrize(("count", "degree"), [("isolates", 0), ("degree(0)", 0), ("degree(2)", 2)])
+def test_a_dependent_count_of_zero(count, degree):
+    """No chain could get past a degree of 2 if that were forbidden outright."""
+    graphs = every_graph(6, "undirected")
+    seen = graphs.network([(0, 1), (0, 2), (0, 3), (1, 2), (1, 4), (2, 5)])
+    with pytest.warns(DpergmWarning, match="is -inf") as caught:
+        fit = dpergm.fit(seen, f"edges + {count}", seed=1, tolerance=0.02)
+    assert "noise" not in str(caught[0].message).lower()
+    edges = graphs.statistic("edges")[(graphs.a.sum(axis=2) != degree).all(axis=1)]
+    best = brentq(lambda c: softmax(c * edges) @ edges - 6, -5, 5)
+    stderr = (softmax(best * edges) @ (edges - 6) ** 2) ** -0.5
+    assert list(fit.coef.values()) == pytest.approx([best, -math.inf], abs=0.08 * stderr)
+    assert fit.stderr["edges"] == pytest.approx(stderr, rel=0.08)
+
+
+def test_a_model_of_one_count_that_is_zero():
+    with pytest.warns(DpergmWarning, match="isolates is -inf"):
+        fit = dpergm.fit(five_nodes(4), "isolates", seed=1)
+    assert fit.loglik == pytest.approx(-math.log(768), abs=0.1)  # the graphs without isolates
+
+
+def test_a_decay_is_held_at_its_least_value():
+    club = dpergm.datasets.load("karate")
+    with pytest.warns(DpergmWarning, match="gwesp.decay runs off to its least value, 0"):
+        fit = dpergm.fit(club, "edges + gwesp(0.5, fixed=FALSE)", method="mple")
+    fixed = dpergm.fit(club, "edges + gwesp(0, fixed=TRUE)", method="mple")
+    assert values(fit.coef) == pytest.approx([*values(fixed.coef), 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("lower", [0.5, 3.5])
+def test_an_independent_curve_keeps_to_its_lower_limit(lower):
+    def change(a, b, data, out):
+        out[0 if a == b else 1] += 1
+
+    @term()
+    def ratio(nodes):
+        curve = Curve(["within", "ratio"], lambda c: c[0] * np.array([1, c[1]]), [4], lower=lower)
+        return PerDyad(["same", "other"], change, by=nodes.categories("g")[1], curve=curve)
+
+    network = two_groups("12", "45", "14")  # 2 of 6 dyads within, and 1 of 9 across: a ratio of 3
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = dpergm.fit(network, ratio())
+    assert fit.coef["ratio"] == pytest.approx(max(lower, 3))
+    assert len(caught) == (lower > 3)
 
 
 @pytest.mark.parametrize("noisy", [False, True])

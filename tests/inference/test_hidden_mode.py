@@ -8,6 +8,9 @@ import pytest
 
 import dpergm
 from dpergm import DpergmWarning, Network
+from dpergm.inference.hidden_mode import Rivals
+from dpergm.model.bound import bind
+from dpergm.plugin import as_model
 from every_graph import released
 from support import random_network
 
@@ -49,3 +52,34 @@ def test_a_clique_that_the_chains_visit_gets_no_warning(kind, term):
     network = random_network(6, kind, density=0.7, seed=2)
     fit = dpergm.fit(network, f"edges + {term}", method="mcmle", prior="weak", seed=1)
     assert "degenerate" not in fit.summary()
+
+
+def mostly_pairs(n):
+    ties = [(2 * i, 2 * i + 1) for i in range(9 * n // 20)]
+    ties += [(2 * i, 9 * n // 10 + i) for i in range(n // 20)]
+    return Network.from_edges(range(n), ties)
+
+
+@pytest.mark.parametrize("n", [100, 600])
+def test_a_moderately_dense_mode_spoils_the_fit_and_its_likelihoods(n):
+    with pytest.warns(DpergmWarning, match="degenerate.*whole network.*not the MLE"):
+        fit = dpergm.fit(mostly_pairs(n), "edges + concurrent", seed=1, tolerance=0.15)
+    assert "NOT CONVERGED" in fit.summary()
+    plain = dpergm.fit(fit.data, "edges")
+    for ask in (
+        lambda: fit.loglik,
+        lambda: fit.aic,
+        lambda: dpergm.likelihood_ratio_test(plain, fit),
+    ):
+        with pytest.raises(dpergm.ConvergenceError, match="degenerate"):
+            ask()
+
+
+def test_rivals_are_weighed_against_the_closed_form():
+    """Independent ties at the best density weigh n_dyads × log(1 + e^edges)."""
+    network = mostly_pairs(100)
+    rivals = Rivals(bind(as_model("edges + concurrent"), network.node_list), network.ties)
+    bound = 4950 * math.log1p(math.exp(-1.65)) - 551
+    weights, nothing = np.array([-1.65, -5.51]), np.zeros(2)
+    assert rivals.outweighing(weights, nothing, 0).excess == pytest.approx(bound, abs=6)
+    assert rivals.outweighing(weights, nothing, bound) is None

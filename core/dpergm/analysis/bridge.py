@@ -16,6 +16,7 @@ from dpergm.sampling.runs import bounded, sweep
 
 _STRIDE = 1.2  # standard deviations of the log weight between two points
 _ONE_POINT = 0.7
+_LEAST_FADE = 0.002
 _MOST_POINTS = 20_000
 _LEAST_EFFECTIVE = 25
 
@@ -43,14 +44,17 @@ def cross(
     shift = np.zeros(len(start))
     shift[moves] = end[moves] - start[moves]
     longest = 0.04 if leaves_infinity.any() else 1.0
+    # As the weight of a release's own statistics nears 0, the draws spread faster than they show.
+    fades = bool((shift[len(chain.folding.model.statistic_names) :] < 0).any())
     at = behind = total = variance = first_mean = 0.0
     with bounded(chain):
         for _ in range(_MOST_POINTS):
             chain.aim(start + at * shift)
             pilot, interval = _pilot(chain, shift)
             spread = float(pilot.std())
-            alone = at == 0 and spread < _ONE_POINT and longest == 1
+            alone = at == 0 and spread < _ONE_POINT and longest == 1 and not fades
             ahead = min(_STRIDE / max(spread, 1e-9), 1 - at, longest, 2 * behind or 1.0)
+            ahead = min(ahead, max((1 - at) / 4, _LEAST_FADE)) if fades else ahead
             share = 1.0 if alone else (behind + ahead) / 2
             wanted = max(spread**2 * share / error**2, 400 * share)
             n = int(min(wanted * _time(pilot), steps * share / interval, 1 << 20))

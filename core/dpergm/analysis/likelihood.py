@@ -7,14 +7,16 @@ import numpy as np
 
 from dpergm.analysis.bridge import Crossing, cross
 from dpergm.contracts.arrays import Floats, Ints
-from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.errors import ConvergenceError, DpergmError
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.statistic import PerDyad, PerPair
 from dpergm.contracts.term import Model
+from dpergm.inference import diagnosis
 from dpergm.inference.exact.pairs import MOST_KINDS, Pairs
-from dpergm.inference.exact.rows import evaluate, normalize
+from dpergm.inference.exact.rows import evaluate, normalize, partition
+from dpergm.inference.hidden_mode import HiddenMode, Rivals, hidden_mode
 from dpergm.inference.montecarlo.start import find_start
-from dpergm.inference.problem import Problem, Settings
+from dpergm.inference.problem import Estimate, Problem, Settings
 from dpergm.model.bound import BoundModel, assemble
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain
@@ -40,9 +42,27 @@ def loglik(problem: Problem, coef: Floats, settings: Settings) -> tuple[float, f
         )
     base = find_start(attrs.evolve(problem, model=model), settings).safe
     base = np.where(model.is_dependent & ~model.is_shape, 0.0, base)
-    exact = evaluate(pairs.table(), model.fixing(slice(None), base), np.zeros(0)).value
-    gain, error = _gain(problem, model.weights(base), model.weights(coef), 0.0, settings)
+    start, end, table = model.weights(base), model.weights(coef), pairs.table()
+    exact = evaluate(table, model.fixing(slice(None), base), np.zeros(0)).value
+    if problem.targets is not None:  # the table knows only the network that stands in for them
+        surplus = problem.targets - Toggler(model.statistics, model.nodes, problem.ties).values
+        exact += float(np.nan_to_num(start, posinf=0, neginf=0) @ surplus)
+    gain, error, own = _gain(problem, start, end, 0.0, settings)
+    if not model.is_independent and np.isfinite(end).all():
+        # The bridge has weighed the data's mode, which is sharper than any bound on its entropy.
+        weight = partition(table, start).value + own.log_ratio + 4 * own.error
+        _refuse(Rivals(model, problem.ties).outweighing(end, np.zeros(len(end)), weight))
     return exact + gain, error
+
+
+def refuse_hidden_modes(model: BoundModel, estimate: Estimate) -> None:
+    """Bridges stay in the data's mode, so they are wrong by the weight of any heavier one."""
+    _refuse(hidden_mode(model, estimate))
+
+
+def _refuse(mode: HiddenMode | None) -> None:
+    if mode is not None:
+        raise ConvergenceError(f"No log-likelihood can be given. {diagnosis.outweighed(mode)}")
 
 
 def loglik_gain(
@@ -50,13 +70,21 @@ def loglik_gain(
 ) -> tuple[float, float]:
     """By how much the log-likelihood of `problem.model` exceeds that of the other model."""
     both, mine, theirs = _union(problem.model, coef, other, other_coef)
-    return _gain(attrs.evolve(problem, model=both), theirs, mine, 1.0, settings)
+    targets = problem.targets
+    if targets is not None:
+        stand_in = Toggler(both.statistics, both.nodes, problem.ties).values
+        targets = np.append(targets, stand_in[len(targets) :])
+    problem = attrs.evolve(problem, model=both, targets=targets)
+    return _gain(problem, theirs, mine, 1.0, settings)[:2]
 
 
 def _gain(
     problem: Problem, start: Floats, end: Floats, rest_at_start: float, settings: Settings
-) -> tuple[float, float]:
-    """The bridges run from `end`, where the chains are known to stay near the data."""
+) -> tuple[float, float, Crossing]:
+    """The gain, its error, and the model's own crossing.
+
+    The bridges run from `end`, where the chains are known to stay near the data.
+    """
     model, likelihood = problem.model, problem.likelihood
     chains = [_chain(model, None, problem.ties, settings)]
     if not problem.complete:
@@ -72,10 +100,18 @@ def _gain(
 
     free, *given = each(chains, walk, settings.workers)
     if given:
-        return given[0].log_ratio - free.log_ratio, float(np.hypot(given[0].error, free.error))
-    observed = Toggler(model.statistics, model.nodes, problem.ties).values
+        return (
+            given[0].log_ratio - free.log_ratio,
+            float(np.hypot(given[0].error, free.error)),
+            free,
+        )
+    observed = problem.statistics(problem.ties)
     counted = (start != end) & (observed != 0)
-    return float((end[counted] - start[counted]) @ observed[counted]) - free.log_ratio, free.error
+    return (
+        float((end[counted] - start[counted]) @ observed[counted]) - free.log_ratio,
+        free.error,
+        free,
+    )
 
 
 def divergence(

@@ -38,7 +38,7 @@ def pack_estimate(estimate: Estimate, bound: BoundModel, members: Members) -> di
 
 def unpack_estimate(manifest: dict[str, Any], members: Members, bound: BoundModel) -> Estimate:
     size = len(bound.names)
-    if manifest["method"] not in ("exact", "mcmle", "mple"):
+    if manifest["method"] not in ("exact", "mcmle", "moments", "mple"):
         raise ValueError("the method is unknown")
     traces = {}
     for side, (chains, draws, _) in manifest["draws"].items():

@@ -1,15 +1,18 @@
 """Says in the user's terms why a fit has no result."""
 
+from typing import Any
+
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints
-from dpergm.contracts.errors import ConvergenceError, NoFiniteEstimateError
+from dpergm.contracts.arrays import Bools, Floats, Ints
+from dpergm.contracts.errors import ConvergenceError, DpergmError, NoFiniteEstimateError
 from dpergm.inference.geometry import Geometry
+from dpergm.inference.hidden_mode import HiddenMode
 from dpergm.inference.newton import spectrum
 from dpergm.inference.problem import Problem
 from dpergm.model.bound import BoundModel
 
-_PRIOR = 'prior="weak" gives a finite estimate with intervals'
+_POSTERIOR = 'dpergm.posterior gives honest intervals, and prior="weak" a finite estimate'
 _LEVEL_OFF = (
     "Try terms that level off (gwesp for triangle, gwdegree for kstar), a smaller decay, or "
     "attributes that explain the clustering."
@@ -19,7 +22,7 @@ _VAGUE_STDERR = 10.0  # in log-odds
 
 def _cause(problem: Problem) -> str:
     if problem.complete:
-        return "The network has the most or the fewest such ties that it could have."
+        return "The network is at an extreme of such counts."
     cause = "Noise or missing dyads alone can explain what was seen of such ties."
     return f"{cause} {problem.likelihood.hint}".strip()
 
@@ -27,6 +30,13 @@ def _cause(problem: Problem) -> str:
 def _listing(parts: list[str]) -> str:
     parts = parts if len(parts) <= 12 else [*parts[:11], f"{len(parts) - 11} more"]
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def impossible() -> DpergmError:
+    return DpergmError(
+        "The data are impossible under this model: an infinite offset rules out a tie that "
+        "is there, or demands one that is not. Change the offset."
+    )
 
 
 def runs_off(
@@ -38,10 +48,13 @@ def runs_off(
         f"{model.names[k]} {coef[k]:.3g}" for k in np.flatnonzero(model.free) if k not in which
     ]
     settled = f" The other coefficients settle near: {_listing(others)}." if others else ""
+    cause = _cause(problem)
+    if model.is_shape[which].any():
+        cause = "The data do not settle the shape of that curve; fix it, as with fixed=TRUE."
     return NoFiniteEstimateError(
         f"No finite estimate exists: the likelihood keeps rising, ever more slowly, as "
-        f"{_listing(moves)}. {_cause(problem)}{settled} "
-        f"Remove or merge a term; or {_PRIOR}.",
+        f"{_listing(moves)}. {cause}{settled} "
+        f"Remove or merge a term; or {_POSTERIOR}.",
         tuple(model.names[k] for k in which),
     )
 
@@ -49,30 +62,37 @@ def runs_off(
 def infinite(problem: Problem, model: BoundModel, which: Ints) -> str:
     """The warning for coefficients that each run off alone, and are set to their limit."""
     limits = _listing([f"{model.names[k]} is {model.fixed[k]}" for k in which])
-    return (
-        f"The estimate of {limits}. {_cause(problem)} The other coefficients are estimated at "
-        f"that limit; {_PRIOR}."
-    )
+    others = " The other coefficients are estimated at that limit." if model.free.any() else ""
+    return f"The estimate of {limits}. {_cause(problem)}{others} If that will not do, {_POSTERIOR}."
+
+
+def at_lower(model: BoundModel, which: Bools) -> list[str]:
+    return [
+        f"{model.names[k]} runs off to its least value, {model.fixed[k]:g}, and is held there. The "
+        "other standard errors take it as fixed."
+        for k in np.flatnonzero(which)
+    ]
 
 
 def vague(model: BoundModel, geometry: Geometry, information: Floats) -> list[str]:
     """A warning, if the maximum is so flat that it can hardly be told from infinity."""
     values, directions = spectrum(information, geometry.basis(model.free))
-    if values[0] >= _VAGUE_STDERR**-2:
+    if values.min(initial=np.inf) >= _VAGUE_STDERR**-2:
         return []
     which = geometry.involved(directions[:, :1], model.free, least=0.25)
     return [
         f"The likelihood is nearly flat in {_listing([model.names[k] for k in which])}, so these "
-        f"estimates and their intervals mean little; {_PRIOR}."
+        f"estimates and their intervals mean little; {_POSTERIOR}."
     ]
 
 
-def uninformed(model: BoundModel, which: Ints) -> NoFiniteEstimateError:
+def uninformed(problem: Problem, model: BoundModel, which: Ints) -> NoFiniteEstimateError:
     names = [model.names[k] for k in which]
+    cause = "Every" if problem.complete else "Either the noise hides those dyads, or every"
     return NoFiniteEstimateError(
-        f"The data hold no information on {_listing(names)}: the likelihood is flat there. Either "
-        "the noise hides those dyads, or every network like the data is at the same extreme. "
-        f"Remove {'one of these terms' if len(names) > 1 else 'the term'}; or {_PRIOR}.",
+        f"The data hold no information on {_listing(names)}: the likelihood is flat there. "
+        f"{cause} network like the data is at the same extreme. "
+        f"Remove {'one of these terms' if len(names) > 1 else 'the term'}; or {_POSTERIOR}.",
         tuple(names),
     )
 
@@ -85,7 +105,7 @@ def too_flat(
     return ConvergenceError(
         f"The fit did not converge in {steps:,} steps: the data hold almost no information on "
         f"{names}, and a finite estimate may not exist. The search took {moves}. "
-        f"Remove a term or raise max_steps; or {_PRIOR}."
+        f"Remove a term or raise max_steps; or {_POSTERIOR}."
     )
 
 
@@ -114,9 +134,18 @@ def degenerate(
     )
 
 
-def hidden_mode(clique_size: int) -> str:
+def unmatched(names: Any, found: Floats, wanted: Floats, which: Ints) -> DpergmError:
+    misses = [f"{names[k]} {found[k]:,.6g} against {wanted[k]:,.6g}" for k in which]
+    return DpergmError(
+        f"No network was found with these target statistics. The nearest has {_listing(misses)}. "
+        "Check their order, and that a network on these nodes can have them all."
+    )
+
+
+def outweighed(mode: HiddenMode) -> str:
     return (
-        f"The fitted model is degenerate: {clique_size} nodes with every tie among them are "
-        "likelier under it than all networks like the data together. The chains never went "
-        f"there, so the estimate fits the data only locally and is not the MLE. {_LEVEL_OFF}"
+        f"The fitted model is degenerate: networks with {mode.n_ties:,} ties within {mode.where} "
+        f"are at least e^{mode.excess:.0f} times likelier under it than all networks like the "
+        "data together. The chains never went there, so the estimate fits the data only locally "
+        f"and is not the MLE. {_LEVEL_OFF}"
     )

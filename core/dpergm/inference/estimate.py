@@ -6,11 +6,12 @@ import numpy as np
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError, NoFiniteEstimateError
 from dpergm.inference import diagnosis
+from dpergm.inference.exact.choice import exact_likelihood
 from dpergm.inference.exact.dyads import dyad_rows, merged
-from dpergm.inference.exact.maximum import fit_table
-from dpergm.inference.exact.pairs import MOST_KINDS, Pairs
-from dpergm.inference.hidden_mode import outweighing_clique
-from dpergm.inference.montecarlo.mcmle import Search
+from dpergm.inference.exact.maximum import fit_exactly
+from dpergm.inference.exact.rows import Exact
+from dpergm.inference.hidden_mode import hidden_mode
+from dpergm.inference.montecarlo.mcmle import search
 from dpergm.inference.montecarlo.start import find_start
 from dpergm.inference.problem import Estimate, Problem, Settings
 
@@ -23,13 +24,12 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
     model = problem.model
     if method == "mple":
         return _pseudo(problem, settings)
-    if method == "mle" and model.is_independent and not problem.likelihood.rest:
-        pairs = Pairs(model, problem.likelihood.dyads)
-        if pairs.n_kinds <= MOST_KINDS:
-            return fit_table("exact", pairs.table(), problem, settings)
-    result = Search(problem, find_start(problem, settings), settings).run()
-    if not model.is_independent and (size := outweighing_clique(model, result)):
-        return attrs.evolve(result, warnings=(*result.warnings, diagnosis.hidden_mode(size)))
+    if method == "mle" and (exact := exact_likelihood(problem)):
+        return fit_exactly(exact, problem, settings)
+    result = search(problem, find_start(problem, settings), settings)
+    if mode := hidden_mode(model, result):
+        warnings = (*result.warnings, diagnosis.outweighed(mode))
+        return attrs.evolve(result, converged=False, warnings=warnings)
     return result
 
 
@@ -57,14 +57,14 @@ def refuse_the_hopeless(problem: Problem) -> None:
 
 def _pseudo(problem: Problem, settings: Settings) -> Estimate:
     model = problem.model
-    if not problem.complete:
+    if not problem.complete or problem.targets is not None:
         raise DpergmError(
             "The pseudo-likelihood needs the whole true network, and cannot account for noise or "
             'unobserved dyads. Leave out method="mple", or pass release.network for a naive fit.'
         )
     most = _MOST_PSEUDO_ENTRIES // (len(model.statistic_names) + 8)
     rows = merged(dyad_rows(model, problem.likelihood, problem.ties, most, settings.rng))
-    result = fit_table("mple", lambda: [rows], problem, settings)
+    result = fit_exactly(Exact.of("mple", lambda: [rows]), problem, settings)
     notes = ["These standard errors treat dyads as independent, and are usually too small."]
     if not np.isclose(rows.counts.sum(), model.nodes.n_dyads, rtol=1e-12):
         notes.append(f"The pseudo-likelihood is estimated from a sample of about {most:,} dyads.")

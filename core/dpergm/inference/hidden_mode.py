@@ -1,51 +1,171 @@
-"""Looks for a dense mode of a fitted model that its chains never reached.
+"""Looks for a mode of a fitted model that its chains never reached.
 
-Networks like the draws weigh exp(η·mean + entropy) together, and their entropy is at most that of
-independent dyads at their density. One clique that weighs more proves the model degenerate.
+For any distribution q of networks, log c(θ) ≥ E_q η·g + entropy(q). The rivals here are m ties
+placed at random within a part of the network, for a ladder of m. The networks that chains visit
+weigh exp(η·mean + entropy) together, and their entropy is at most that of independent dyads at
+their density. A rival that weighs more proves the model degenerate.
 """
 
-import time
+from collections.abc import Iterator
 
+import attrs
 import numpy as np
+from scipy.special import betaln, entr
 
 from dpergm.contracts.arrays import Floats, Ints, distinct
 from dpergm.contracts.nodes import NodeList
 from dpergm.inference.problem import Estimate
 from dpergm.model.bound import BoundModel
+from dpergm.model.classes import refine
 from dpergm.model.evaluate import Toggler
 
-_SIZES = (10, 16, 25, 40, 70, 128)
-_LEVEL_SIZE = 40  # from which ties that stay as unlikely as before end the search
-_MARGIN = 5.0  # in log-odds, for the Monte Carlo error of the mean
-_MOST_SECONDS = 0.1  # for one clique: a term such as cycle(6) would take hours on the largest
+_GROUPS = (10, 16, 25, 40, 70, 128)  # nodes
+_HUBS = (1, 4)
+_LEAST_BUDGET = 8_200  # ties in a rival: a clique of 128, or if that is more, ...
+_BUDGET_PER_TIE = 12  # ... so many times the data's
+_DEAREST_CHANGE = 20_000  # a count that one tie changes by more takes about as many steps to find
+_RUNG = 1.06  # between two rungs, a rival's log weight is off by under 0.1% of its ties
+_REPEATS = 8
+_MARGIN = 5.0  # in log-odds, for the Monte Carlo error of the chains' mean
 
 
-def outweighing_clique(model: BoundModel, estimate: Estimate) -> int | None:
-    """The size of a clique that is likelier than all networks like the draws, if one is found."""
-    assert estimate.home is not None
-    nodes, weights = model.nodes, model.weights(estimate.coef)
-    mean = estimate.traces["model"].mean(axis=(0, 1))
-    density = min((len(estimate.home) + 1) / nodes.n_dyads, 0.5)
-    entropy = -nodes.n_dyads * (density * np.log(density) + (1 - density) * np.log1p(-density))
-    order, last_per_tie = _best_connected(nodes, estimate.home), -np.inf
-    for size in sorted({min(size, len(nodes)) for size in _SIZES}):
-        began, ties = time.thread_time(), _clique(nodes, order[:size])
-        values = Toggler(model.statistics, nodes, ties).values
-        if model.overflow(values):
-            break
-        if _weigh(weights, values - mean) > entropy + _MARGIN:
-            return size
-        per_tie = _weigh(weights, values) / len(ties)
-        levelled_off = size >= _LEVEL_SIZE and per_tie <= min(last_per_tie + 0.05, 0)
-        if levelled_off or time.thread_time() - began > _MOST_SECONDS:
-            break
-        last_per_tie = per_tie
-    return None
+@attrs.frozen
+class HiddenMode:
+    """Random networks of `n_ties` within `where` outweigh the data's mode by e to the `excess`."""
+
+    where: str
+    n_ties: int
+    excess: float
 
 
-def _weigh(weights: Floats, values: Floats) -> float:
-    with np.errstate(invalid="ignore"):  # infinite weights may pull both ways
-        return float(weights[values != 0] @ values[values != 0])
+@attrs.frozen(eq=False)
+class _Part:
+    """`keys` lists its dyads, unless it is the whole network."""
+
+    name: str
+    size: int
+    keys: Ints | None = None
+
+    def drawn(self, nodes: NodeList, count: int, rng: np.random.Generator) -> Ints:
+        """So many distinct dyads, in random order."""
+        if self.keys is not None or self.size <= 4 * count:
+            return rng.permutation(nodes.all_keys() if self.keys is None else self.keys)[:count]
+        sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
+        keys = np.zeros(0, np.int64)
+        while len(keys) < count:
+            keys = np.union1d(keys, _between(nodes, *(rng.choice(side, count) for side in sides)))
+        return rng.permutation(keys)[:count]
+
+
+class Rivals:
+    """Made once for a model and a network like the data; each check is then a matrix product.
+
+    `values` has the statistics of one random network for each rival.
+    """
+
+    def __init__(self, model: BoundModel, ties: Ints) -> None:
+        self.model, rng = model, np.random.default_rng(0)
+        budget = max(_LEAST_BUDGET, _BUDGET_PER_TIE * len(ties))
+        self._rungs: list[tuple[_Part, int]] = []
+        self._repeated: dict[int, Floats] = {}
+        blocks = []
+        for part in _parts(model, ties):
+            keys = part.drawn(model.nodes, min(part.size, budget), rng)
+            for counts, values in self._ladder(keys):
+                self._rungs += [(part, int(count)) for count in counts]
+                blocks.append(values)
+        self.values = np.concatenate([np.zeros((0, len(model.statistic_names))), *blocks])
+        size, count = np.array([(p.size, m) for p, m in self._rungs], float).reshape(-1, 2).T
+        self._entropy = -np.log1p(size) - betaln(size - count + 1, count + 1)
+
+    def _ladder(self, keys: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """Numbers of ties and their statistics, until those get too dear or pass a cutoff."""
+        model, state = self.model, Toggler(self.model.statistics, self.model.nodes)
+        dependent = np.concatenate(
+            [np.full(len(part.statistic.names), not part.is_independent) for part in model.parts]
+        )
+        rungs = np.unique(np.ceil(len(keys) / _RUNG ** np.arange(300)).astype(np.int64))
+        done, longest = 0, max((1 << 21) // len(dependent), 64)
+        while done < len(keys):
+            before, more = state.values, keys[done : done + min(max(done // 2, 48), longest)]
+            values = state.add(more)
+            counts = rungs[(rungs > done) & (rungs <= done + len(more))]
+            kept = [count for count in counts if not model.overflow(values[count - done - 1])]
+            yield np.array(kept, np.int64), values[np.array(kept, np.int64) - done - 1]
+            change = np.abs(values[-1] - before)[dependent].max(initial=0) / len(more)
+            if len(kept) < len(counts) or change > _DEAREST_CHANGE + 4 * len(model.nodes):
+                return
+            done += len(more)
+
+    def outweighing(self, weights: Floats, mean: Floats, entropy: float) -> HiddenMode | None:
+        """A rival that outweighs the networks with these mean statistics and this entropy."""
+        if not len(self.values):
+            return None
+        excess = _log_ratios(weights, self.values, mean) + self._entropy - entropy
+        best = int(excess.argmax())
+        if excess[best] < _MARGIN:
+            return None
+        # The best of many single networks is flattered by chance, so it is tried afresh.
+        again = _log_ratios(weights, self._repeats(best), mean) + self._entropy[best] - entropy
+        if np.isinf(again).any() or again.mean() - 4 * again.std() / _REPEATS**0.5 < _MARGIN:
+            return None
+        part, count = self._rungs[best]
+        return HiddenMode(part.name, count, float(again.mean()))
+
+    def _repeats(self, rival: int) -> Floats:
+        if rival not in self._repeated:
+            (part, count), nodes = self._rungs[rival], self.model.nodes
+            rng = np.random.default_rng([1, rival])
+            networks = (np.sort(part.drawn(nodes, count, rng)) for _ in range(_REPEATS))
+            values = [Toggler(self.model.statistics, nodes, ties).values for ties in networks]
+            self._repeated[rival] = np.array(values)
+        return self._repeated[rival]
+
+
+def most_entropy(nodes: NodeList, n_ties: float) -> float:
+    """Of any distribution of networks with about so many ties on average."""
+    spread = 2 * np.sqrt(n_ties * (1 - n_ties / nodes.n_dyads)) + 1  # one draw stands for the mean
+    density = np.clip(0.5, (n_ties - spread) / nodes.n_dyads, (n_ties + spread) / nodes.n_dyads)
+    return float(nodes.n_dyads * (entr(density) + entr(1 - density)))
+
+
+def hidden_mode(model: BoundModel, estimate: Estimate) -> HiddenMode | None:
+    """A mode that outweighs the one that the estimate's chains were in, if one is found."""
+    if model.is_independent or estimate.home is None or not estimate.traces:
+        return None
+    # The chains given the data have the mean that the model has at the estimate.
+    draws = estimate.traces.get("given", estimate.traces["model"])
+    mean, n_ties = draws.mean(axis=(0, 1)), float(len(estimate.home))
+    if "edges" in model.statistic_names:
+        n_ties = mean[model.statistic_names.index("edges")]
+    entropy = most_entropy(model.nodes, n_ties)
+    return Rivals(model, estimate.home).outweighing(model.weights(estimate.coef), mean, entropy)
+
+
+def _log_ratios(weights: Floats, values: Floats, mean: Floats) -> Floats:
+    """η·(values - mean). An infinite weight rules out the rows that fall short of the mean."""
+    infinite = np.isinf(weights)
+    short = ((values - mean)[:, infinite] * np.sign(weights[infinite]) < -1e-6).any(axis=1)
+    return np.where(short, -np.inf, (values - mean) @ np.where(infinite, 0.0, weights))
+
+
+def _parts(model: BoundModel, ties: Ints) -> Iterator[_Part]:
+    nodes = model.nodes
+    yield _Part("the whole network", nodes.n_dyads)
+    order = _best_connected(nodes, ties)
+    groups = {f"the {n} best-connected nodes": order[:n] for n in _GROUPS if n < len(nodes)}
+    classes = refine(0 * nodes.modes, model.statistics)[order]
+    for largest in np.argsort(-np.bincount(classes), kind="stable")[: 2 * classes.any()]:
+        members = order[classes == largest][: _GROUPS[-2]]
+        groups[f"{len(members)} like nodes such as {nodes.ids[members[0]]!r}"] = members
+    pairs = {name: (members, members) for name, members in groups.items()}
+    for n in _HUBS:
+        pairs[f"the dyads of the {n} best-connected node{'s' * (n > 1)}"] = order[:n], order
+    for name, (some, others) in pairs.items():
+        tails, heads = np.repeat(some, len(others)), np.tile(others, len(some))
+        keys = distinct(_between(nodes, np.append(tails, heads), np.append(heads, tails)))
+        if len(keys):
+            yield _Part(name, len(keys), keys)
 
 
 def _best_connected(nodes: NodeList, ties: Ints) -> Ints:
@@ -57,7 +177,6 @@ def _best_connected(nodes: NodeList, ties: Ints) -> Ints:
     return order[np.argsort(rank, kind="stable")]
 
 
-def _clique(nodes: NodeList, members: Ints) -> Ints:
-    tails, heads = np.repeat(members, len(members)), np.tile(members, len(members))
+def _between(nodes: NodeList, tails: Ints, heads: Ints) -> Ints:
     real = nodes.is_dyad(tails, heads)
-    return distinct(nodes.keys(tails[real], heads[real]))
+    return nodes.keys(tails[real], heads[real])

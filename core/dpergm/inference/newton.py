@@ -5,7 +5,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Floats
+from dpergm.contracts.arrays import Bools, Floats
 
 _FLAT = 1e-7  # information below this means a standard error of thousands in log-odds
 
@@ -39,6 +39,11 @@ def spectrum(matrix: Floats, basis: Floats) -> tuple[Floats, Floats]:
     return values, basis @ vectors
 
 
+def inverse(information: Floats, basis: Floats) -> Floats:
+    values, directions = spectrum(information, basis)
+    return (directions / values) @ directions.T
+
+
 def flat_directions(information: Floats, basis: Floats) -> Floats:
     values, directions = spectrum(information, basis)
     return directions[:, values < _FLAT]
@@ -57,30 +62,46 @@ def bounded_step(slopes: Floats, curvatures: Floats, radius: float) -> Floats:
     return step
 
 
+def _step(point: Point, basis: Floats, radius: float, least: Bools) -> tuple[Floats, float, float]:
+    """A shift, its length and the gain that it promises. It lowers nothing that is `least`."""
+    held, allowed = np.zeros(len(least), bool), basis
+    while allowed.size:
+        curvatures, directions = spectrum(point.information, allowed)
+        slopes = directions.T @ point.gradient
+        step = bounded_step(slopes, curvatures, radius)
+        shift = np.where(held, 0.0, directions @ step)
+        if not (least & (shift < 0)).any():
+            promised = float(step @ slopes - step**2 @ curvatures / 2)
+            return shift, float(np.linalg.norm(step)), promised
+        held |= least & (shift < 0)
+        allowed = basis @ np.linalg.svd(basis[held])[2][held.sum() :].T
+    return np.zeros(len(least)), 0.0, 0.0
+
+
 def maximize(
     objective: Callable[[Floats], Point | None],
     start: Floats,
     basis: Floats,
     *,
+    lower: Floats | float = -np.inf,
+    longest: float = 4.0,
     precision: float = 1e-11,
     most_steps: int = 300,
 ) -> tuple[Point, bool]:
     """The best point found, and whether less than `precision` is left to gain there.
 
     The objective gives None outside the region where it can be trusted. Where the supremum is at
-    infinity, the point is far out, and `flat_directions` shows which way.
+    infinity, the point is far out, and `flat_directions` shows which way. No entry goes below
+    `lower`, and no step is longer than `longest`.
     """
     point = objective(start)
     assert point is not None
     radius, refusals = 2.0, 0
     for _ in range(most_steps if len(start) else 0):
-        curvatures, directions = spectrum(point.information, basis)
-        slopes = directions.T @ point.gradient
-        step = bounded_step(slopes, curvatures, radius)
-        promised = float(step @ slopes - step**2 @ curvatures / 2)
+        shift, length, promised = _step(point, basis, radius, point.at <= lower)
         if promised < precision:
             return point, True
-        trial, length = objective(point.at + directions @ step), float(np.linalg.norm(step))
+        trial = objective(np.maximum(point.at + shift, lower))
         refusals += trial is None
         if refusals > 2:
             return point, False
@@ -91,5 +112,5 @@ def maximize(
         if not ratio > 0.25:
             radius = length / 3
         elif ratio > 0.75:
-            radius = min(max(radius, 2 * length), 4.0)
+            radius = min(max(radius, 2 * length), longest)
     return point, not len(start)

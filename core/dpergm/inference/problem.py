@@ -10,6 +10,7 @@ from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.inference.geometry import Geometry
 from dpergm.model.bound import BoundModel
+from dpergm.model.evaluate import Toggler
 
 # Hears of progress: what is being done, and the share of it that is finished.
 Report = Callable[[str, float], None]
@@ -17,12 +18,22 @@ Report = Callable[[str, float], None]
 
 @attrs.frozen(eq=False)
 class Problem:
-    """Chains start from `ties`. `complete` says that they are the whole true network."""
+    """Chains start from `ties`. `complete` says that they are the whole true network.
+
+    With `targets`, only those statistics of it are known, and `ties` merely come near them.
+    """
 
     model: BoundModel
     likelihood: Likelihood
     ties: Ints
     complete: bool
+    targets: Floats | None = None
+
+    def statistics(self, ties: Ints) -> Floats:
+        """The targets, or else the model's statistics of these ties."""
+        if self.targets is not None:
+            return self.targets
+        return Toggler(self.model.statistics, self.model.nodes, ties).values
 
 
 @attrs.frozen

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Bools, Floats
+from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
@@ -52,6 +52,10 @@ class BoundModel:
     @property
     def free(self) -> Bools:
         return np.isnan(self.fixed)
+
+    @property
+    def free_names(self) -> tuple[str, ...]:
+        return tuple(name for name, free in zip(self.names, self.free, strict=True) if free)
 
     @property
     def is_independent(self) -> bool:
@@ -99,6 +103,31 @@ class BoundModel:
         """The coefficients of terms that depend on other ties."""
         sizes = [part.coefficients.stop - part.coefficients.start for part in self.parts]
         return np.repeat([not part.is_independent for part in self.parts], sizes)
+
+    @property
+    def columns(self) -> Ints:
+        """The statistic of each coefficient, or of a curved term's, its first."""
+        pieces = []
+        for part in self.parts:
+            own = np.arange(part.coefficients.stop - part.coefficients.start)
+            pieces.append(part.columns.start + own * (part.statistic.curve is None))
+        return np.concatenate(pieces)
+
+    def recording(self, statistics: Iterable[Statistic]) -> "BoundModel":
+        """The same distribution, with further statistics whose coefficients are held at 0."""
+        model = self
+        for statistic in statistics:
+            size, width, count = len(statistic.names), len(model.statistic_names), len(model.names)
+            part = Part(statistic, slice(width, width + size), slice(count, count + size))
+            model = attrs.evolve(
+                model,
+                parts=(*model.parts, part),
+                names=model.names + statistic.names,
+                statistic_names=model.statistic_names + statistic.names,
+                fixed=np.append(model.fixed, np.zeros(size)),
+                is_offset=np.append(model.is_offset, np.ones(size, bool)),
+            )
+        return model
 
     def complete(self, free: Floats) -> Floats:
         """All coefficients, from the free ones."""

@@ -69,6 +69,12 @@ class Toggler:
     def toggle(self, i: int, j: int) -> None:
         self._visit(np.array([i], np.int64), np.array([j], np.int64), np.zeros(0), toggle=True)
 
+    def add(self, keys: Ints) -> Floats:
+        """Add these absent ties in turn, and give the statistics after each."""
+        before, out = self.values, np.zeros((len(keys), self.hooks.size))
+        self._visit(*self.nodes.ends(keys), out, toggle=True)
+        return before + np.cumsum(out, axis=0)
+
     def changes(self, tails: Ints, heads: Ints) -> Floats:
         """For each dyad, the statistics with its tie less those without it, all else as it is."""
         out = np.zeros((len(tails), self.hooks.size))

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.analysis.likelihood import loglik
+from dpergm.analysis.likelihood import loglik, refuse_hidden_modes
 from dpergm.api import arguments
 from dpergm.api.analyst.observed import Observed
 from dpergm.api.analyst.simulate import simulate
@@ -86,12 +86,12 @@ class Fit:
 
     @property
     def method(self) -> str:
-        """One of "exact", "mcmle" and "mple"."""
+        """One of "exact", "mcmle", "moments" and "mple"."""
         return self._estimate.method
 
     @property
     def converged(self) -> bool:
-        """False if the work limit left more Monte Carlo error than the tolerance allows."""
+        """False if more Monte Carlo error is left than allowed, or the model is degenerate."""
         return self._estimate.converged
 
     @property
@@ -107,6 +107,7 @@ class Fit:
     def loglik(self) -> float:
         """log P(data) at the estimate. Unless the fit is exact, the first use takes sampling."""
         if self._estimate.loglik is None:
+            refuse_hidden_modes(self._bound, self._estimate)
             with arguments.sampling(self._seed) as settings:
                 value, error = loglik(self._problem(), self._estimate.coef, settings)
             self._estimate = attrs.evolve(self._estimate, loglik=value, loglik_mcse=error)

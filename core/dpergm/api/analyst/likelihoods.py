@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.analysis.likelihood import divergence, loglik_gain
+from dpergm.analysis.likelihood import divergence, loglik_gain, refuse_hidden_modes
 from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit, as_fit
 from dpergm.contracts.attribute import some
@@ -51,6 +51,8 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit, *, seed: Any = None) -> Lik
     if smaller.method == larger.method == "exact":
         gain, error = larger.loglik - smaller.loglik, 0.0
     else:  # one short bridge between the two is far more precise than two long ones
+        for fit in smaller, larger:
+            refuse_hidden_modes(fit._bound, fit._estimate)
         with arguments.sampling(seed) as settings:
             problem, coef = larger._problem(), larger._estimate.coef
             gain, error = loglik_gain(

@@ -3,6 +3,7 @@
 The exact likelihood has a row per kind of pair, and the pseudo-likelihood one per dyad.
 """
 
+import functools
 from collections.abc import Callable, Iterable
 
 import attrs
@@ -41,6 +42,28 @@ class Rows:
 Table = Callable[[], Iterable[Rows]]
 
 
+# The log-likelihood of a model, which may hold some coefficients fixed, at its free ones.
+Loglik = Callable[[BoundModel, Floats], Point]
+
+
+@attrs.frozen(eq=False)
+class Exact:
+    """A likelihood that needs no sampling, and the one whose profiles give valid intervals.
+
+    `table` has the model's change statistics. `method` is as in `Estimate`.
+    """
+
+    method: str
+    table: Table
+    loglik: Loglik
+    for_intervals: Loglik
+
+    @classmethod
+    def of(cls, method: str, table: Table) -> "Exact":
+        loglik = functools.partial(evaluate, table)
+        return cls(method, table, loglik, loglik)
+
+
 def normalize(logs: Floats) -> tuple[Floats, Floats]:
     """Each row's log of the sum over states, and the states' probabilities."""
     top = logs.max(axis=0)
@@ -62,13 +85,32 @@ def evaluate(table: Table, model: BoundModel, free: Floats) -> Point:
             break
         (total, before), (joint, after) = normalize(logs), normalize(seen)
         value += float(rows.counts @ (joint - total))
-        # With the states' covariances taken first, nothing cancels when a tie is nearly certain.
-        for s, own in enumerate(rows.statistics, 1):
-            gradient += (rows.counts * (after[s] - before[s])) @ own
-            for t, other in enumerate(rows.statistics[:s], 1):
-                lost = after[s] * ((s == t) - after[t])
-                spread = rows.counts * (before[s] * ((s == t) - before[t]) - lost)
-                block = (own.T * spread) @ other
-                information += block if s == t else block + block.T
+        _add_moments(rows, after - before, _spread(before) - _spread(after), gradient, information)
     jacobian = model.jacobian(coef)
     return Point(free, value, jacobian.T @ gradient, jacobian.T @ information @ jacobian)
+
+
+def partition(table: Table, weights: Floats, given: bool = False) -> Point:
+    """log c(η) less its infinite part, with the statistics' mean and covariance.
+
+    If `given`, each network also weighs what the rows' evidence gives it.
+    """
+    value, mean, covariance = 0.0, np.zeros(len(weights)), np.zeros((len(weights),) * 2)
+    for rows in table():
+        total, chances = normalize(rows.log_odds(weights) + (rows.evidence if given else 0.0))
+        value += float(rows.counts @ total)
+        _add_moments(rows, chances, _spread(chances), mean, covariance)
+    return Point(weights, value, mean, covariance)
+
+
+def _spread(chances: Floats) -> Floats:
+    """The covariances of the states but 0. Taken first, nothing cancels for a nearly sure tie."""
+    return chances[1:, None] * (np.eye(len(chances) - 1)[..., None] - chances[1:])
+
+
+def _add_moments(rows: Rows, chances: Floats, spread: Floats, mean: Floats, square: Floats) -> None:
+    for s, own in enumerate(rows.statistics):
+        mean += (rows.counts * chances[s + 1]) @ own
+        for t, other in enumerate(rows.statistics[: s + 1]):
+            block = (own.T * (rows.counts * spread[s, t])) @ other
+            square += block if s == t else block + block.T

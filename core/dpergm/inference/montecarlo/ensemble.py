@@ -1,117 +1,79 @@
 """The chains of a Monte Carlo fit, and the draws that they have made at one set of weights."""
 
+import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.errors import DpergmError
-from dpergm.inference.montecarlo.start import Start, most_ties
+from dpergm.inference.measured import Measured
+from dpergm.inference.montecarlo.importance import Reweighting, share_in_effect
+from dpergm.inference.montecarlo.moments import Moments
+from dpergm.inference.montecarlo.reading import Astray, Finding, RanAway, Work
+from dpergm.inference.montecarlo.side import FIRST_DRAWS, Side
+from dpergm.inference.montecarlo.start import most_ties
+from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.problem import Problem, Settings
-from dpergm.model.evaluate import Toggler
-from dpergm.sampling.chain import Chain
-from dpergm.sampling.folding import Folding, fold
-from dpergm.sampling.mixing import autocorrelation_time, varies
-from dpergm.sampling.runs import cores, each, sweep
+from dpergm.model.bound import BoundModel
+from dpergm.sampling.chain import TooManyTiesError
+from dpergm.sampling.folding import fold
+from dpergm.sampling.runs import cores, each
 
-_FIRST_DRAWS = 48
 _KEPT_DRAWS = 1024
-_ROOMY = 4096  # draws per chain beyond which closely correlated ones are thinned
-_MOST_ENTRIES = 1 << 22
 _LARGE = 5_000  # ties from which a fit is long enough to repay a chain on every core
 
 
-class Side:
-    """Chains with one distribution. `time` is the slowest statistic's, in steps."""
+@attrs.frozen(eq=False)
+class Draws:
+    """A round's draws. A `finding` was plain while drawing, and may have left no `sample`.
 
-    def __init__(self, folding: Folding, ties: Ints, settings: Settings, count: int) -> None:
-        self.chains = [
-            Chain(folding, ties, settings.sampler, rng) for rng in settings.rng.spawn(count)
-        ]
-        self.width = len(folding.model.statistic_names)
-        self.time = 0.0
-        self.forget()
+    `simulated` and `observed` are mean statistics, and `density` is that of the data.
+    """
 
-    def forget(self) -> None:
-        self.interval = max(sweep(self.chains[0]) // 2, int(self.time / 16)) | 1
-        self.all = np.zeros((len(self.chains), 0, self.width))
-        self.burnt = 0
-
-    @property
-    def draws(self) -> Floats:
-        return self.all[:, self.burnt :]
-
-    @property
-    def effective_size(self) -> float:
-        return len(self.chains) * self.draws.shape[1] * self.interval / max(self.time, 1.0)
-
-    def more_for(self, effective_size: float) -> int:
-        """How many more draws each chain needs. Thins those that are kept, if they are many."""
-        while True:
-            per_effective = max(self.time / self.interval, 1.0)
-            total = per_effective * (effective_size / len(self.chains) + 2)
-            crowded = total > _ROOMY and per_effective > 3
-            if not crowded and total * self.width * len(self.chains) <= _MOST_ENTRIES:
-                break
-            if per_effective == 1:
-                total = _MOST_ENTRIES / self.width
-                break
-            self.all, self.burnt, self.interval = (
-                self.all[:, ::2],
-                self.burnt // 2,
-                2 * self.interval + 1,
-            )
-        have = self.all.shape[1]
-        return max(int(total) - have, _FIRST_DRAWS - have, have // 8)
-
-    def take(self, blocks: list[Floats]) -> None:
-        self.all = np.concatenate([self.all, np.array(blocks)[..., : self.width]], axis=1)
-        n = self.all.shape[1]
-        later = self.all[:, min(n // 3, int(3 * self.time / self.interval) or n) :]
-        time = float(autocorrelation_time(later[..., varies(later)]).max(initial=1.0))
-        self.time, self.burnt = time * self.interval, min(n // 3, int(3 * time))
+    work: Work
+    sample: Reweighting | None
+    finding: Finding | None
+    simulated: Floats
+    observed: Floats
+    density: float
+    traces: dict[str, Floats]
 
 
 class Ensemble:
-    """The model's side, and unless the network is known, the side given the data."""
+    """The model's side, and where the data call for it, the side given the data.
 
-    def __init__(self, problem: Problem, start: Start, settings: Settings) -> None:
-        model = self.model = start.model
-        self.workers = settings.workers
-        count = settings.chains or (2 if len(start.ties) < _LARGE else min(max(cores(), 2), 8))
-        self.sides = [Side(fold(model, None), start.ties, settings, count)]
-        self.known: list[Floats] = []
-        if problem.complete:
-            self.known = [Toggler(model.statistics, model.nodes, start.ties).values[None, None]]
-        else:
-            self.sides.append(Side(fold(model, problem.likelihood), start.ties, settings, count))
+    For a release without a network, the model's chains also record the released statistics or
+    log P(y | x), as their draws alone may serve.
+    """
+
+    def __init__(self, problem: Problem, model: BoundModel, ties: Ints, settings: Settings) -> None:
+        self.model, self.home, self.workers = model, ties, settings.workers
+        self.width, likelihood = len(model.statistic_names), problem.likelihood
+        self._known = problem.statistics(ties)
+        count = settings.chains or (2 if len(ties) < _LARGE else min(max(cores(), 2), 8))
+        self._weighs = not problem.complete and likelihood.dyads.says_nothing(model.nodes)
+        self._measured = None
+        if self._weighs and len(ties) >= LIMITS.normal_ties:
+            self._measured = Measured.of(model, likelihood, LIMITS.most_moments)
+        recording = model.recording(likelihood.rest) if self._weighs else model
+        recording = self._measured.model if self._measured else recording
+        width = len(recording.statistic_names)
+        self.sides = [Side(fold(recording, None), ties, settings, count, width)]
+        if not (problem.complete or self._measured):
+            self.sides.append(Side(fold(model, likelihood), ties, settings, count, self.width))
         self.chains = [chain for side in self.sides for chain in side.chains]
-        self.home = start.ties
-        self.observed = self.chains[-1].values[: self.sides[0].width]
-        self.refuse_overflow([self.observed])
+        self.coef = model.typical()
+        self.refuse_overflow()
 
     @property
     def steps(self) -> int:
         return sum(chain.steps_taken for chain in self.chains)
 
-    @property
-    def draws(self) -> list[Floats]:
-        return [side.draws for side in self.sides] + self.known
-
-    @property
-    def steps_in_draws(self) -> int:
-        return sum(side.all.shape[0] * side.all.shape[1] * side.interval for side in self.sides)
-
-    def traces(self) -> dict[str, Floats]:
-        """The draws, thinned to a number worth keeping."""
-        return {
-            name: side.draws[:, :: 1 + side.draws.shape[1] // (_KEPT_DRAWS + 1)]
-            for name, side in zip(("model", "given"), self.sides, strict=False)
-        }
-
-    def aim(self, weights: Floats) -> None:
-        for chain in self.chains:
-            chain.most_ties = most_ties(len(self.home), self.model.nodes.n_dyads)
-            chain.aim(weights)
+    def aim(self, coef: Floats) -> None:
+        self.coef, weights = coef, self.model.weights(coef)
         for side in self.sides:
+            for chain in side.chains:
+                chain.most_ties = most_ties(len(self.home), self.model.nodes.n_dyads)
+                chain.aim(np.pad(weights, (0, side.width - self.width)))
             side.forget()
 
     def go_home(self) -> None:
@@ -119,16 +81,77 @@ class Ensemble:
         for chain in self.chains:
             chain.restart(self.home)
 
-    def extend(self, wanted: Floats, last_step: int) -> None:
-        """Draw until each side has about this effective size, or the work limit is reached."""
+    def draw(self, model: BoundModel, extremes: Floats, wanted: Floats, last_step: int) -> Draws:
+        """Until each side has about this effective size, or the work limit is reached.
+
+        Where a coefficient has an entry in `extremes`, only draws at that value count.
+        """
+        try:
+            self._extend(wanted, last_step)
+        except TooManyTiesError as error:
+            work = Work(self.steps, 0, np.zeros(2), np.zeros(2))
+            filled = error.values[: self.width]
+            return Draws(work, None, RanAway(filled=True), filled, self._known, 1.0, {})
+        sides = [side.draws[..., : self.width] for side in self.sides]
+        if len(sides) == 2:
+            self.home, self._known = self.chains[-1].state.ties(), sides[1].mean(axis=(0, 1))
+        names = zip(("model", "given"), sides, strict=False)
+        traces = {name: one[:, :: 1 + one.shape[1] // (_KEPT_DRAWS + 1)] for name, one in names}
+        shared = self._log_chances() is not None
+        used = self.sides[: 1 if shared else 2]
+        work = Work(
+            self.steps,
+            sum(side.all.shape[0] * side.all.shape[1] * side.interval for side in used),
+            np.resize([side.effective_size for side in used], 2),
+            np.resize([side.time for side in used], 2),
+            len(used),
+        )
+        sides = [sides[0]] * 2 if shared else sides
+        held = ~np.isnan(extremes)
+        off = [~np.isclose(one[..., model.columns[held]], extremes[held]) for one in sides]
+        finding: Finding | None = RanAway(filled=False) if self._is_lost(sides[0]) else None
+        finding = finding or _astray(model, held, off)
+        logs = [np.where(one.any(axis=2), -np.inf, 0.0) for one in off]
+        sample = None if finding else self._sample(model, sides, logs)
+        density = len(self.home) / model.nodes.n_dyads
+        return Draws(
+            work, sample, finding, sides[0].mean(axis=(0, 1)), self._known, density, traces
+        )
+
+    def _sample(self, model: BoundModel, sides: list[Floats], logs: list[Floats]) -> Reweighting:
+        origin = self.coef[model.free]
+        if measured := self._measured:
+            misses = self.sides[0].draws[..., measured.columns] - measured.values
+            return Moments(model, origin, sides[0], logs[0], misses, measured.sd)
+        if len(sides) == 1:
+            sides, logs = [*sides, self._known[None, None]], [*logs, np.zeros(1)]
+        elif (chances := self._log_chances()) is not None:
+            logs = [logs[0], logs[1] + chances]
+        return Reweighting(model, origin, sides, logs)
+
+    def _log_chances(self) -> Floats | None:
+        """log P(y | X) of the model's draws, if so many count that they can stand for X given y."""
+        if not self._weighs or self._measured or not self.sides[0].draws.size:
+            return None
+        logs = self.sides[0].draws[..., self.width :].sum(axis=2)
+        if not np.isfinite(logs).all():
+            return None
+        share = share_in_effect(np.exp(logs - logs.max()).ravel())
+        return logs if share >= LIMITS.least_weighted_share else None
+
+    def _extend(self, wanted: Floats, last_step: int) -> None:
         while self.steps < last_step or not self.sides[0].all.size:
             counts = {}
-            for side, size in zip(self.sides, wanted, strict=False):
-                if side.effective_size < size or not side.all.shape[1]:
-                    count = side.more_for(size)
-                    allowed = (last_step - self.steps) // (side.interval * len(self.chains)) + 1
-                    count = max(min(count, allowed), _FIRST_DRAWS - side.all.shape[1], 1)
-                    counts.update(dict.fromkeys(side.chains, (count, side.interval)))
+            sizes = wanted if self._log_chances() is None else (wanted[0], 0.0)
+            for side, size in zip(self.sides, sizes, strict=False):
+                if not side.all.shape[1]:  # a first few draws show which sides are needed
+                    size = min(size, LIMITS.least_size) if self._weighs else size
+                elif side.effective_size >= size:
+                    continue
+                count = side.more_for(size)
+                allowed = (last_step - self.steps) // (side.interval * len(self.chains)) + 1
+                count = max(min(count, allowed), FIRST_DRAWS - side.all.shape[1], 1)
+                counts.update(dict.fromkeys(side.chains, (count, side.interval)))
             if not counts:
                 break
             blocks = each(list(counts), lambda c: c.draw(*counts[c]), self.workers)  # noqa: B023
@@ -136,21 +159,28 @@ class Ensemble:
             for side in self.sides:
                 if side.chains[0] in drawn:
                     side.take([drawn[chain] for chain in side.chains])
-        if not self.known:
-            self.home = self.chains[-1].state.ties()
-        self.observed = self.draws[1].mean(axis=(0, 1))
 
-    def is_lost(self) -> bool:
+    def _is_lost(self, draws: Floats) -> bool:
         """Whether a chain is in a mode so far from the data that it tells nothing of the way."""
-        draws = self.sides[0].draws
-        miss = np.abs(draws.mean(axis=1) - self.observed)
-        far = miss > draws.std(axis=1) + np.abs(self.observed) / 2
-        sizes = np.array([chain.n_ties + 10 for chain in self.sides[0].chains]) / (
-            len(self.home) + 10
+        miss = np.abs(draws.mean(axis=1) - self._known)
+        far = miss > draws.std(axis=1) + np.abs(self._known) / 2
+        n_ties = np.array([chain.n_ties for chain in self.sides[0].chains])
+        sizes = (n_ties + 10) / (len(self.home) + 10)
+        return bool(
+            (far.any(axis=1) & ((sizes < LIMITS.too_few) | (sizes > LIMITS.too_many))).any()
         )
-        return bool((far.any(axis=1) & ((sizes < 0.5) | (sizes > 1.7))).any())
 
-    def refuse_overflow(self, draws: list[Floats]) -> None:
-        for one in draws:
-            if complaint := self.model.overflow(one):
+    def refuse_overflow(self) -> None:
+        for values in (self._known, *(side.draws for side in self.sides)):
+            if complaint := self.model.overflow(values):
                 raise DpergmError(complaint)
+
+
+def _astray(model: BoundModel, held: Bools, off: list[Bools]) -> Astray | None:
+    """`off` says, for each side, draw and held coefficient, whether it misses its extreme."""
+    if min(1 - one.any(axis=2).mean() for one in off) >= LIMITS.least_at_extreme:
+        return None
+    shares = np.max([one.mean(axis=(0, 1)) for one in off], axis=0)
+    push = np.zeros(len(held))
+    push[held] = np.sign(model.fixed[held]) * shares / shares.max()
+    return Astray(push)

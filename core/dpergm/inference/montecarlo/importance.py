@@ -4,15 +4,16 @@ L(θ) / L(θ₀) ≈ mean exp(Δη·g(X′)) / mean exp(Δη·g(X)), with X from
 model given the data (Karwa, Krivitsky and Slavković; Geyer and Thompson 1992).
 """
 
+import functools
+
 import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
+from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.newton import Point, whitener
 from dpergm.model.bound import BoundModel
 from dpergm.sampling.mixing import error_of_mean
-
-_LEAST_SHARE = 0.15  # of the draws that the weights must leave in effect
 
 
 @attrs.frozen(eq=False)
@@ -24,13 +25,17 @@ class Tilted:
     mean: Floats
     centred: Floats
 
-    @property
+    @functools.cached_property
     def covariance(self) -> Floats:
         return (self.centred.T * self.weights) @ self.centred / len(self.weights)
 
     @property
     def share(self) -> float:
-        return len(self.weights) / float(self.weights @ self.weights)
+        return share_in_effect(self.weights)
+
+
+def share_in_effect(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights) / len(weights))
 
 
 @attrs.frozen(eq=False)
@@ -45,26 +50,35 @@ class Errors:
 
 
 class Reweighting:
-    """`sides` are draws of shape (chains, draws, statistics). A known network is one draw."""
+    """`sides` are draws of shape (chains, draws, statistics). A known network is one draw.
 
-    def __init__(self, model: BoundModel, origin: Floats, sides: list[Floats]) -> None:
-        self.model, self.origin = model, origin
+    `logs` has, for each side, the log weights that its draws carry from the start. Both sides may
+    be the same draws, the second weighed by P(y | X) (Karwa, Slavković and Krivitsky 2014).
+    """
+
+    method = "mcmle"
+
+    def __init__(
+        self, model: BoundModel, origin: Floats, sides: list[Floats], logs: list[Floats]
+    ) -> None:
+        self.model, self.origin, self._logs = model, origin, [one.ravel() for one in logs]
         self._columns = model.jacobian(model.typical()).any(axis=1)
         self._origin_weights = model.weights(model.complete(origin))[self._columns]
-        self._shapes = [draws.shape[:2] for draws in sides]
-        centre = sides[1].mean(axis=(0, 1))
+        self._sides, self._shared = sides, sides[0] is sides[-1]
+        centre = sides[-1].mean(axis=(0, 1))
         self._draws = [
             np.ascontiguousarray((draws - centre).reshape(-1, len(centre))[:, self._columns])
             for draws in sides
         ]
         self._curved = any(model.curves())
+        self._first_shares = [share_in_effect(np.exp(one - one.max())) for one in self._logs]
 
     def tilt(self, free: Floats) -> list[Tilted]:
         coef = self.model.complete(free)
         shift = self.model.weights(coef)[self._columns] - self._origin_weights
         sides = []
-        for draws in self._draws:
-            logs = draws @ shift
+        for draws, first in zip(self._draws, self._logs, strict=True):
+            logs = draws @ shift + first
             weights = np.exp(logs - logs.max())
             log_mean = float(logs.max() + np.log(weights.mean()))
             weights /= weights.mean()
@@ -73,31 +87,55 @@ class Reweighting:
             sides.append(Tilted(weights, log_mean, mean, own - mean))
         return sides
 
+    def share_left(self, free: Floats) -> float:
+        """Of the draws that are in effect at the origin."""
+        return self._share_left(self.tilt(free))
+
+    def _share_left(self, sides: list[Tilted]) -> float:
+        return min(s.share / first for s, first in zip(sides, self._first_shares, strict=False))
+
     def point(self, free: Floats) -> Point | None:
         """None where the weights cannot be trusted."""
-        model, given = self.tilt(free)
-        if not min(model.share, given.share) >= _LEAST_SHARE:
+        model, given = sides = self.tilt(free)
+        if not self._share_left(sides) >= LIMITS.least_share:
             return None
         information = model.covariance - given.covariance
         return Point(free, given.log_mean - model.log_mean, given.mean - model.mean, information)
 
-    def _variances(self, series: list[Floats]) -> Floats:
-        """Of each side's mean, counting autocorrelation."""
-        return np.array(
-            [
-                error_of_mean(one.reshape(*shape, -1)) ** 2 if len(one) > 1 else 0 * one[0]
-                for one, shape in zip(series, self._shapes, strict=True)
-            ]
-        )
+    @functools.cached_property
+    def here(self) -> Point:
+        point = self.point(self.origin)
+        assert point is not None
+        return point
 
-    def variance_of_value(self, free: Floats) -> Floats:
-        """Each side's Monte Carlo variance of the log-likelihood ratio."""
-        return self._variances([side.weights[:, None] for side in self.tilt(free)])[:, 0]
+    def extremes(self, limit: BoundModel) -> Floats:
+        """For each coefficient held at ±inf, the furthest that way that its statistic was drawn."""
+        draws = self._sides[0][..., limit.columns]
+        return np.where(limit.fixed < 0, draws.min(axis=(0, 1)), draws.max(axis=(0, 1)))
+
+    def signal(self, slopes: Floats, kept: Floats) -> float:
+        """The squared gradient, over the variance that one draw of each side leaves in an entry."""
+        return float(slopes @ slopes) / (2 if len(self._draws[1]) > 1 else 1)
+
+    def _variances(self, series: list[Floats]) -> Floats:
+        """What each side adds to the variance of the difference of their means."""
+        if self._shared and len(series) == 2:
+            series = [series[0] - series[1]]
+        variances = np.zeros((2, series[0].shape[1]))
+        for row, one, draws in zip(variances, series, self._sides, strict=False):
+            if len(one) > 1:
+                row[:] = error_of_mean(one.reshape(*draws.shape[:2], -1)) ** 2
+        return variances
+
+    def variance_of_value(self, free: Floats) -> float:
+        """The Monte Carlo variance of the log-likelihood ratio."""
+        sides = zip(self.tilt(free), self.tilt(self.origin), strict=True)
+        return float(self._variances([(a.weights - b.weights)[:, None] for a, b in sides]).sum())
 
     def variance_of_score(self, free: Floats, directions: Floats) -> Floats:
-        """Each side's Monte Carlo variance of the gradient along these columns."""
-        sides = self.tilt(free)
-        return self._variances([s.centred @ directions * s.weights[:, None] for s in sides])
+        """The Monte Carlo variance of the gradient along these columns."""
+        series = [side.centred @ directions * side.weights[:, None] for side in self.tilt(free)]
+        return self._variances(series).sum(axis=0)
 
     def noise_in_step(self, free: Floats, covariance: Floats) -> float:
         """The Monte Carlo variance of the maximum, in standard deviations of the statistics."""

@@ -9,32 +9,12 @@ import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
-from dpergm.inference.montecarlo.ensemble import Ensemble
+from dpergm.inference.montecarlo.ensemble import Draws, Ensemble
 from dpergm.inference.montecarlo.importance import Reweighting
+from dpergm.inference.montecarlo.reading import Maximum, Probed
+from dpergm.inference.montecarlo.state import State
+from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.newton import spectrum, whitener
-from dpergm.model.bound import BoundModel
-
-_WEAK = 0.2
-_LONGEST_PROBE = 0.3  # in log-odds
-_LONGEST_STEP = 0.6
-_LEAST_PROBE = 6.0  # in standard deviations of the statistics; a shorter one would not repay
-
-
-@attrs.frozen(eq=False)
-class Secant:
-    """A Newton step, and Monte Carlo errors relative to the standard errors at its end."""
-
-    step: Floats
-    information: Floats
-    covariance: Floats
-    of_coef: Floats
-    of_stderr: Floats
-    at_rest: float  # the largest error that a sample of this size would leave after a short step
-
-    @property
-    def length(self) -> float:
-        """In standard errors."""
-        return float(np.sqrt(abs(self.step @ self.information @ self.step)))
 
 
 def _lengths(directions: Floats, metric: Floats) -> Floats:
@@ -52,24 +32,38 @@ def repays(sample: Reweighting, prior: Floats, metric: Floats) -> bool:
     if not np.diag(sample.tilt(sample.origin)[0].covariance).all():
         return False
     kept, directions = _frame(sample, prior, None)
-    lengths = _lengths(directions[:, kept < _WEAK], metric)
-    return bool(kept[0] < _WEAK / 2 and (lengths * _LEAST_PROBE < _LONGEST_PROBE).all())
+    lengths = _lengths(directions[:, kept < LIMITS.weak_share], metric)
+    return bool(
+        kept[0] < LIMITS.weak_share / 2
+        and (lengths * LIMITS.least_probe < LIMITS.longest_probe).all()
+    )
 
 
-def secant_step(
-    ensemble: Ensemble,
-    sample: Reweighting,
-    prior: Floats,
-    metric: Floats,
-    last: Secant | None,
-    last_step: int,
-) -> Secant:
-    """`sample` holds the ensemble's draws. This moves the chains, and draws some more: up to
-    `last_step`, if that leaves each probe the few draws that it needs."""
-    model, centre = sample.model, sample.origin
-    size = min(side.effective_size for side in ensemble.sides)
-    kept, frame = _frame(sample, prior, last.information if last else None)
-    weak, lengths = np.flatnonzero(kept < _WEAK), _lengths(frame, metric)
+class _ProbeFailedError(Exception):
+    def __init__(self, draws: Draws) -> None:
+        self.draws = draws
+
+
+def probe(ensemble: Ensemble, draws: Draws, prior: Floats, metric: Floats, state: State) -> Draws:
+    """The round's draws, with what probes around them found. This moves the chains, and draws up
+    to the work limit, if that leaves each probe the few draws that it needs."""
+    try:
+        finding = _newton_step(ensemble, draws, prior, metric, state)
+    except _ProbeFailedError as failed:
+        return failed.draws
+    in_draws = draws.work.in_draws + ensemble.steps - draws.work.steps
+    work = attrs.evolve(draws.work, steps=ensemble.steps, in_draws=in_draws)
+    return attrs.evolve(draws, work=work, finding=finding)
+
+
+def _newton_step(
+    ensemble: Ensemble, draws: Draws, prior: Floats, metric: Floats, state: State
+) -> Probed:
+    sample, size = draws.sample, float(draws.work.sizes.min())
+    assert sample is not None
+    centre = sample.origin
+    kept, frame = _frame(sample, prior, state.probed)
+    weak, lengths = np.flatnonzero(kept < LIMITS.weak_share), _lengths(frame, metric)
     score, _ = _score(sample, prior, frame)
 
     own, given = sample.tilt(centre)
@@ -78,13 +72,13 @@ def secant_step(
     weight = size / 2 / (1 + np.eye(len(kept)))
     total = information * weight
     for done, k in enumerate(weak):
-        per_effective_draw = 2 * (len(weak) - done) * sum(side.time for side in ensemble.sides)
-        probe_size = min(size / 6, (last_step - ensemble.steps) / per_effective_draw)
-        one_stderr = max(kept[k], 1e-9) ** -0.5 if last else np.inf
-        reach = min(one_stderr, _LONGEST_PROBE / lengths[k])
+        per_effective_draw = 2 * (len(weak) - done) * draws.work.times.sum()
+        probe_size = min(size / 6, (state.limit - ensemble.steps) / per_effective_draw)
+        one_stderr = max(kept[k], 1e-9) ** -0.5 if state.probed is not None else np.inf
+        reach = min(one_stderr, LIMITS.longest_probe / lengths[k])
         (ahead, ahead_noise), (behind, behind_noise) = (
             _score(
-                _draw_at(ensemble, model, centre + sign * reach * frame[:, k], probe_size),
+                _draw_at(ensemble, state, centre + sign * reach * frame[:, k], probe_size),
                 prior,
                 frame,
             )
@@ -104,23 +98,30 @@ def secant_step(
     squares = (rows / stderr[:, None]) ** 2
     of_variance = np.einsum("ai,aj,ij->a", squares, squares, (2 - np.eye(len(kept))) / weight)
     step = rows @ score
-    step /= max(float(_lengths(step[:, None], metric)[0]) / _LONGEST_STEP, 1)
+    step /= max(float(_lengths(step[:, None], metric)[0]) / LIMITS.longest_probed_step, 1)
     of_stderr = np.sqrt(of_variance) / 2 + float((shares < doubt).any())
-    of_coef = np.sqrt(sample.variance_of_score(centre, covariance / stderr).sum(axis=0))
+    of_coef = np.sqrt(sample.variance_of_score(centre, covariance / stderr))
     at_rest = float(max(of_coef.max(), of_stderr.max()))
     # An error in the information is also one in the step.
     of_coef = np.hypot(of_coef, 2 * of_stderr * step / stderr)
-    return Secant(step, np.linalg.inv(covariance), covariance, of_coef, of_stderr, at_rest)
+    information = np.linalg.inv(covariance)
+    maximum = Maximum(centre + step, information, covariance, of_coef, float(of_stderr.max()))
+    return Probed(maximum, float(np.sqrt(abs(step @ information @ step))), at_rest)
 
 
-def _draw_at(ensemble: Ensemble, model: BoundModel, free: Floats, size: float) -> Reweighting:
-    ensemble.aim(model.weights(model.complete(free)))
-    ensemble.extend(np.full(2, max(size, 24.0)), 1 << 62)
-    return Reweighting(model, free, ensemble.draws)
+def _draw_at(ensemble: Ensemble, state: State, free: Floats, size: float) -> Reweighting:
+    coef = state.coef.copy()
+    coef[state.model.free] = free
+    ensemble.aim(coef)
+    wanted = np.full(2, max(size, LIMITS.least_size))
+    draws = ensemble.draw(state.model, state.extremes, wanted, 1 << 62)
+    if draws.sample is None:
+        raise _ProbeFailedError(draws)
+    return draws.sample
 
 
 def _score(sample: Reweighting, prior: Floats, frame: Floats) -> tuple[Floats, Floats]:
     """The score along each direction of the frame, and its Monte Carlo variance."""
     model, given = sample.tilt(sample.origin)
     score = frame.T @ (given.mean - model.mean - prior * sample.origin)
-    return score, sample.variance_of_score(sample.origin, frame).sum(axis=0)
+    return score, sample.variance_of_score(sample.origin, frame)

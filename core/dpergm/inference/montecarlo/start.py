@@ -2,26 +2,35 @@
 
 First the independent terms are fitted alone: a model that can always be simulated, to retreat to.
 Then all terms, by pseudo-likelihood. For a release, that is taken given a draw of the true
-network, which is drawn again at the new coefficients until they settle.
+network, which is drawn again at the new coefficients until they settle. Where that draw cannot
+be had from the dyads alone, it is found by annealing.
 """
+
+import functools
 
 import attrs
 import numpy as np
 
-from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.arrays import Bools, Floats, Ints
+from dpergm.contracts.likelihood import DyadEvidence, Likelihood
+from dpergm.contracts.network import Network
 from dpergm.inference import diagnosis
 from dpergm.inference.exact.dyads import dyad_rows
 from dpergm.inference.exact.maximum import climb
-from dpergm.inference.exact.rows import Rows, Table
+from dpergm.inference.exact.rows import Rows, Table, evaluate
 from dpergm.inference.geometry import Geometry, identified
+from dpergm.inference.hidden_mode import Rivals
+from dpergm.inference.montecarlo.anneal import Aim, anneal
+from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.problem import Problem, Settings
 from dpergm.model.bound import BoundModel
-from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain, TooManyTiesError
 from dpergm.sampling.folding import fold
 from dpergm.sampling.runs import sweep
 
 _RIDGE_SD = 6.0  # keeps the start finite, and off the plateau where an estimate does not exist
+_FAR = 1e6
+_NEAR = 4.0  # times the slack that annealing leaves
 _MOST_REDRAWS = 20
 _MOST_ENTRIES = 1 << 23
 
@@ -49,28 +58,26 @@ def find_start(problem: Problem, settings: Settings) -> Start:
     model, ties = problem.model, problem.ties
     table = _table(problem, ties, settings)
     geometry, model, warnings = identified(Geometry.of(table, model), model)
-    if problem.complete and settings.prior is None:
-        absent = _absent(model, ties, geometry)
-        if len(absent):
+    if problem.likelihood.rest:  # one dyad at a time says little here
+        ties = _annealed(model, geometry, problem.likelihood, _aim(problem), settings)
+        table = _table(_as_true(model, ties), ties, settings)
+        geometry += Geometry.of(table, model)
+    elif problem.complete and settings.prior is None:
+        absent = _absent(model, problem.statistics(ties), ties, geometry)
+        if not len(ties) and model.free.sum() > 1:
             motion = -np.ones(len(model.names))
-            if len(absent) == model.free.sum() or not len(ties):
-                raise diagnosis.runs_off(
-                    problem, model.fixing(model.free, 0), absent, motion, motion
-                )
+            which = np.flatnonzero(model.free)
+            raise diagnosis.runs_off(problem, model.fixing(which, 0), which, motion, motion)
+        if len(absent):
             model = model.fixing(absent, -np.inf)
             warnings.append(diagnosis.infinite(problem, model, absent))
-    zero = model.typical(0.0)
-    linear = model.fixing(model.free & model.is_shape, zero[model.free & model.is_shape])
-    independent = linear.fixing(linear.free & model.is_dependent, 0.0)
-    safe, _ = _climb(table, independent, geometry, zero)
-    if problem.complete:
-        return Start(
-            model, geometry, safe, _climb(table, linear, geometry, safe)[0], ties, warnings
-        )
+    independent, linear = _simpler(model)
+    safe, _ = _climb(table, independent, geometry, model.typical(0.0))
+    if problem.complete or problem.likelihood.rest:
+        coef, _ = _climb(table, linear, geometry, safe)
+        return Start(model, geometry, safe, coef, ties, warnings)
 
     chain = Chain(fold(model, problem.likelihood), ties, settings.sampler, settings.rng)
-    if problem.likelihood.rest:  # one dyad at a time says little here, until the chain has moved
-        safe, _ = _climb(_redraw(problem, chain, safe, settings), independent, geometry, zero)
     table = _redraw(problem, chain, safe, settings)
     geometry += Geometry.of(table, model)
     chain.most_ties = most_ties(2 * chain.n_ties + len(model.nodes), model.nodes.n_dyads)
@@ -89,6 +96,66 @@ def find_start(problem: Problem, settings: Settings) -> Start:
     return Start(model, geometry, safe, coef, ties, warnings)
 
 
+def matching(
+    model: BoundModel, wanted: Bools, values: Floats, settings: Settings
+) -> tuple[Ints, Floats]:
+    """Ties whose statistics are near these values, and all their statistics with those put in.
+
+    `wanted` marks the statistics that have a value, which must be those of whole terms.
+    """
+    nothing = Likelihood(DyadEvidence.none(model.nodes))
+    blank = _as_true(model, np.zeros(0, np.int64))
+    table = _table(blank, blank.ties, settings)
+    geometry, held, _ = identified(Geometry.of(table, model), model)
+    aim = Aim([part.statistic for part in model.parts if wanted[part.columns.start]], values, None)
+    ties = _annealed(held, geometry, nothing, aim, settings)
+    found = blank.statistics(ties)
+    allowed = _NEAR * aim.spread(model.nodes, ties, settings.rng) + np.abs(values) / 10
+    missed = np.flatnonzero(np.abs(found[wanted] - values) > allowed)
+    if len(missed):
+        raise diagnosis.unmatched(
+            np.array(model.statistic_names)[wanted], found[wanted], values, missed
+        )
+    found[wanted] = values
+    return ties, found
+
+
+def _simpler(model: BoundModel) -> tuple[BoundModel, BoundModel]:
+    """The model with only its independent terms free, and with all but its shapes."""
+    shapes = model.free & model.is_shape
+    linear = model.fixing(shapes, model.typical()[shapes])
+    return linear.fixing(linear.free & model.is_dependent, 0.0), linear
+
+
+def _as_true(model: BoundModel, ties: Ints) -> Problem:
+    return Problem(model, Likelihood(DyadEvidence.exact(Network(model.nodes, ties))), ties, True)
+
+
+def _aim(problem: Problem) -> Aim | None:
+    """Beside a released network, the noise is left its width; alone, it is to be matched."""
+    parts, dyads = problem.likelihood.measured, problem.likelihood.dyads
+    if not 0 < sum(len(one.values) for one in parts) <= LIMITS.most_moments:
+        return None
+    values, sd = (np.concatenate([getattr(one, key) for one in parts]) for key in ("values", "sd"))
+    slack = 0 * sd if dyads.says_nothing(problem.model.nodes) else sd
+    return Aim([statistic for one in parts for statistic in one.statistics], values, slack)
+
+
+def _annealed(
+    model: BoundModel, geometry: Geometry, given: Likelihood, aim: Aim | None, settings: Settings
+) -> Ints:
+    # The first networks are random, and an infinite offset would call them impossible.
+    finite = attrs.evolve(model, fixed=np.clip(model.fixed, -_FAR, _FAR))
+
+    def refit(ties: Ints, dependent: bool, start: Floats) -> tuple[Floats, float]:
+        table = _table(_as_true(model, ties), ties, settings)
+        start = np.where(model.free, start, 0.0)
+        coef, moved = _climb(table, _simpler(finite)[dependent], geometry, start)
+        return np.where(model.free, coef, model.fixed), moved
+
+    return anneal(model, given, aim, refit, settings)
+
+
 def _table(problem: Problem, ties: Ints, settings: Settings) -> Table:
     width = len(problem.model.statistic_names)
     seen = max(len(ties), len(problem.likelihood.dyads.keys))
@@ -103,7 +170,8 @@ def _climb(
 ) -> tuple[Floats, float]:
     """The penalized maximum, and its squared distance from the start in standard errors."""
     precision = (geometry.units / _RIDGE_SD) ** 2
-    point = climb(table, model, geometry, precision, start, precision=1e-2, most_steps=40)
+    loglik = functools.partial(evaluate, table)
+    point, _ = climb(loglik, model, geometry, precision, start, precision=1e-2, most_steps=40)
     step = point.at - start[model.free]
     return model.complete(point.at), float(step @ point.information @ step)
 
@@ -118,13 +186,12 @@ def _redraw(problem: Problem, chain: Chain, coef: Floats, settings: Settings) ->
     return _table(problem, chain.state.ties(), settings)
 
 
-def _absent(model: BoundModel, ties: Ints, geometry: Geometry) -> Ints:
-    """The coefficients of counts that can only grow from zero, of which the network has none."""
-    values = Toggler(model.statistics, model.nodes, ties).values
-    absent = [
-        part.coefficients.start + k
-        for part in model.parts
-        if part.is_independent and not part.statistic.curve
-        for k in np.flatnonzero(values[part.columns] == 0)
-    ]
-    return np.array([k for k in absent if model.free[k] and geometry.lowest[k] >= 0], np.int64)
+def _absent(model: BoundModel, values: Floats, ties: Ints, geometry: Geometry) -> Ints:
+    """The coefficients of counts that are never below zero, of which the network has none."""
+    curved = model.is_shape | np.roll(model.is_shape, -1)
+    zero = model.free & ~curved & (np.abs(values[model.columns]) < 1e-9)
+    is_count = geometry.lowest >= 0
+    if (zero & model.is_dependent).any():  # such as isolates, which a new tie may lower
+        least = Rivals(model, ties).values[:, model.columns].min(axis=0)
+        is_count = np.where(model.is_dependent, least > -1e-9, is_count)
+    return np.flatnonzero(zero & is_count)

@@ -1,0 +1,109 @@
+"""Finds a network like the data, where the data hold none.
+
+A chain is pulled toward the released values much harder than their noise would pull it. The
+model is fitted to its network and the chain runs on under that fit, so that the pull relaxes and
+the network comes to look like the model's own.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.likelihood import Likelihood
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.statistic import Derived, Statistic
+from dpergm.inference.problem import Settings
+from dpergm.model.bound import BoundModel
+from dpergm.model.evaluate import Toggler
+from dpergm.sampling.chain import Chain
+from dpergm.sampling.folding import fold
+from dpergm.sampling.runs import bounded, sweep
+
+_MOST_ROUNDS = 14
+_PLAIN_ROUNDS = 2  # with the independent terms alone, while the number of ties settles
+_SWEEPS = 8
+_PULL = 4.0  # log-odds for one toggle: soon there, and still able to trade one tie for another
+_SLACK = 1.5  # typical changes by which a statistic may miss, for the same reason
+_PROBES = 500
+
+# The coefficients that fit some ties, with dependent terms or without, and their squared distance
+# from the coefficients given, in standard errors.
+Refit = Callable[[Ints, bool, Floats], tuple[Floats, float]]
+
+
+@attrs.frozen(eq=False)
+class Aim:
+    """Values for some statistics. A miss of `slack` or less is no concern; None allows no miss
+    where the value is 0."""
+
+    statistics: Sequence[Statistic]
+    values: Floats
+    slack: Floats | None
+
+    def spread(self, nodes: NodeList, ties: Ints, rng: np.random.Generator) -> Floats:
+        """By how much each statistic may miss."""
+        changes = _changes(self.statistics, nodes, ties, rng)
+        units = np.sqrt((changes**2).sum(axis=0) / np.count_nonzero(changes, axis=0).clip(1))
+        spread = _SLACK * np.where(units > 0, units, 1.0)
+        if self.slack is None:
+            return np.where(self.values == 0, spread / 30, spread)
+        return np.hypot(spread, self.slack)
+
+
+def _nearness(values: Any, data: Any) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += ((values[k] - data.wanted[k]) / data.spread[k]) ** 2
+    return -total / 2
+
+
+def anneal(
+    model: BoundModel, likelihood: Likelihood, aim: Aim | None, refit: Refit, settings: Settings
+) -> Ints:
+    """Without an `aim`, the pull is the likelihood's `rest`, raised to a power."""
+    nodes, rng = model.nodes, settings.rng
+    ties = _random_dyads(nodes, min(len(nodes), nodes.n_dyads // 2), rng)
+    coef, before = model.typical(0.0), np.inf
+    folded = functools.cache(lambda: fold(model, likelihood))
+    for done in range(_MOST_ROUNDS):
+        settings.report("Finding a network like the data", done / _MOST_ROUNDS)
+        coef, moved = refit(ties, done >= _PLAIN_ROUNDS, coef)
+        if done > _PLAIN_ROUNDS + 1 and not 3 * len(coef) < moved < before:  # the rest is noise
+            break
+        before = moved if done > _PLAIN_ROUNDS else np.inf
+        folding, weights = folded(), model.weights(coef)
+        if aim is None:
+            largest = np.abs(_changes(likelihood.rest, nodes, ties, rng).sum(axis=1))
+            largest = largest[np.isfinite(largest)].max(initial=1e-9)
+            power = np.full(folding.size - len(weights), max(_PULL / largest, 1.0))
+            weights = np.append(weights, power)
+        else:
+            data = {"wanted": aim.values, "spread": aim.spread(nodes, ties, rng)}
+            pull = Derived("nearness", _nearness, data=data, parts=aim.statistics)
+            folding = fold(model, Likelihood(likelihood.dyads, [pull]))
+        chain, size = Chain(folding, ties, settings.sampler, rng), -1.0
+        with bounded(chain):
+            while chain.n_ties > 1.1 * size:
+                size = chain.n_ties + 10
+                chain.aim(weights)
+                chain.draw(1, max(_SWEEPS * sweep(chain), 4096))
+        ties = chain.state.ties()
+    return ties
+
+
+def _random_dyads(nodes: NodeList, count: int, rng: np.random.Generator) -> Ints:
+    sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
+    tails, heads = (rng.choice(side, count) for side in sides)
+    return np.unique(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
+
+
+def _changes(
+    statistics: Sequence[Statistic], nodes: NodeList, ties: Ints, rng: np.random.Generator
+) -> Floats:
+    """Of some ties, and of some other dyads."""
+    keys = np.append(rng.permutation(ties)[:_PROBES], _random_dyads(nodes, _PROBES, rng))
+    return Toggler(statistics, nodes, ties).changes(*nodes.ends(keys))

@@ -1,0 +1,177 @@
+"""What to do after a round: a pure function of the reading and the state."""
+
+import enum
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Floats
+from dpergm.inference.boundary import Limit
+from dpergm.inference.montecarlo.reading import (
+    Astray,
+    Maximum,
+    Peak,
+    Probed,
+    RanAway,
+    Reading,
+    Ridge,
+    Slope,
+    Weak,
+    Work,
+)
+from dpergm.inference.montecarlo.state import (
+    Action,
+    BeginAgain,
+    Grow,
+    Hold,
+    Move,
+    Probe,
+    Push,
+    Retreat,
+    State,
+)
+from dpergm.inference.montecarlo.thresholds import LIMITS
+
+
+@attrs.frozen(eq=False)
+class Done:
+    """Without a `maximum`, the result is where the chains ran, and the prior has to support it."""
+
+    maximum: Maximum | None
+
+
+class Fail(enum.Enum):
+    FILLS_UP = enum.auto()
+    LEAVES_THE_DATA = enum.auto()
+    NO_FINITE_ESTIMATE = enum.auto()
+    TOO_FLAT = enum.auto()
+    OUT_OF_WORK = enum.auto()
+
+
+def decide(reading: Reading, state: State) -> Action | Done | Fail:
+    return _reason_to_stop(reading, state) or _next_action(reading, state)
+
+
+def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
+    """Every way in which a search ends."""
+    work, goal = reading.work, state.goal
+    spent = work.steps >= state.limit or state.rounds >= LIMITS.most_rounds
+    hopeless = state.runaways > LIMITS.most_runaways
+    match reading.finding:
+        case RanAway(filled=True) if hopeless or spent:
+            return Fail.FILLS_UP
+        case RanAway() if hopeless:
+            return Fail.LEAVES_THE_DATA
+        case _ if reading.overshot and not spent:
+            return None
+        case Weak():
+            return None
+        case Peak() as peak if peak.inside and _is_believable(peak, work, state, spent):
+            if _is_precise(peak.maximum, state, spent):
+                return Done(peak.maximum)
+        case Probed(maximum, length):
+            spent |= _affordable(work, state) < 1
+            short = length < max(LIMITS.short_step, 5 * goal.tolerance)
+            if short and _is_precise(maximum, state, spent):
+                return Done(maximum)
+        case Ridge() as ridge if _is_sure(ridge, work, state) and (
+            spent or not _is_suspect(ridge, state)
+        ):
+            return None if isinstance(ridge.verdict, Limit) else Fail.NO_FINITE_ESTIMATE
+        case Slope():
+            spent |= _affordable(work, state) <= LIMITS.least_affordable
+    if not spent:
+        return None
+    if reading.uninformed is None:
+        return Fail.OUT_OF_WORK
+    return Done(None) if goal.has_prior else Fail.TOO_FLAT
+
+
+def _next_action(reading: Reading, state: State) -> Action:
+    work, origin = reading.work, state.coef[state.model.free]
+    if reading.overshot:
+        return Retreat()
+    match reading.finding:
+        case RanAway():
+            return Retreat()
+        case Astray(push):
+            return Push(push)
+        case Weak():
+            return Probe()
+        case Slope() as step:
+            unclear = step.clarity < LIMITS.unclear and not step.steady
+            factor = 3.0 if unclear else 1.0 if step.clarity < LIMITS.clear else 0.3
+            # Chains in a dull mode give many effective draws, which would be dear anywhere else.
+            sizes = np.minimum(work.sizes, 2 * state.wanted)
+            return Move(origin + step.shift, _grown(sizes, factor, state), step=step)
+        case Peak() as peak:
+            return _refine(peak, work, state)
+        case Probed() as probed:
+            return _follow(probed, work, state)
+        case Ridge() as ridge if _is_suspect(ridge, state):
+            return BeginAgain()
+        case Ridge(at, verdict=Limit() as limit) as ridge if _is_sure(ridge, work, state):
+            return Hold(limit, at, _grown(work.sizes, 0.1, state))
+        case Ridge(error=error):
+            need = max((error / _sure_error(state)) ** 2, LIMITS.sure_size / work.sizes[0])
+            return Grow(_grown(work.sizes, LIMITS.spare * need, state))
+
+
+def _refine(peak: Peak, work: Work, state: State) -> Move | Grow:
+    """Weights inflate the variance by about 1 / share. Moving mends that, but loses the draws."""
+    done, origin = _done(peak.maximum, state), state.coef[state.model.free]
+    repays = peak.needed.max() * peak.gain > LIMITS.worthwhile_gain
+    if not peak.inside or (repays and _affordable(work, state) > LIMITS.least_affordable):
+        shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
+        factor = np.maximum(peak.needed * np.sqrt(peak.share), 1.0)
+        return Move(origin + shift, _grown(work.sizes, factor, state), done)
+    least = 1.0 if _is_believable(peak, work, state, spent=False) else 1.5
+    return Grow(_grown(work.sizes, np.maximum(1.1 * peak.needed, least), state), done)
+
+
+def _follow(probed: Probed, work: Work, state: State) -> Move:
+    need, maximum = (probed.at_rest / state.goal.tolerance) ** 2, probed.maximum
+    growth = float(np.clip(LIMITS.spare * need, 1, LIMITS.most_probed_growth))
+    if _affordable(work, state) < 1.5 * growth:  # the last round that can be afforded takes all
+        growth = _affordable(work, state)
+    wanted = np.full(2, work.sizes.min() * growth)
+    return Move(maximum.at, wanted, _done(maximum, state), probed=maximum.information)
+
+
+def _affordable(work: Work, state: State) -> float:
+    """How many rounds like this one the work that is left would pay for."""
+    return (state.limit - work.steps) / max(work.in_draws, 1)
+
+
+def _grown(sizes: Floats, factor: Floats | float, state: State) -> Floats:
+    costly = state.goal.n_ties >= LIMITS.costly_ties
+    most = LIMITS.most_costly_growth if costly else LIMITS.most_growth
+    return np.maximum(sizes * np.minimum(factor, most), state.goal.least)
+
+
+def _done(maximum: Maximum, state: State) -> float:
+    return (state.goal.tolerance / max(maximum.error, state.goal.tolerance)) ** 2
+
+
+def _is_precise(maximum: Maximum, state: State, spent: bool) -> bool:
+    return maximum.error <= max(state.goal.tolerance, LIMITS.usable_error * spent)
+
+
+def _is_believable(peak: Peak, work: Work, state: State, spent: bool) -> bool:
+    """An estimate of error from a handful of effective draws is not."""
+    independent = state.goal.tolerance**-2  # the draws that a known network would need
+    in_effect = work.sizes.min() * peak.share >= min(state.goal.least, independent)
+    return bool(in_effect and (spent or work.sizes[0] >= independent / 4))
+
+
+def _is_suspect(ridge: Ridge, state: State) -> bool:
+    """A plateau is believed only the second time."""
+    return ridge.plateau and not (state.began_again or state.goal.complete)
+
+
+def _sure_error(state: State) -> float:
+    return LIMITS.sure_error if state.goal.complete else LIMITS.sure_noisy_error
+
+
+def _is_sure(ridge: Ridge, work: Work, state: State) -> bool:
+    return bool(ridge.error <= _sure_error(state) and work.sizes[0] >= LIMITS.sure_size)

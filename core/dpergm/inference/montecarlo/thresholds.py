@@ -1,0 +1,75 @@
+"""Every threshold of the Monte Carlo search, with its reason.
+
+Sizes are effective draws. Lengths are in standard deviations of the statistics, unless they are
+said to be in log-odds.
+"""
+
+import attrs
+
+
+@attrs.frozen
+class Thresholds:
+    # The work limit.
+    steps_per_tie: float = 2e6  # slow mixing and strong noise together need about this many
+    least_steps: float = 1e8  # costs seconds, however small the network
+    ample_steps: float = 2e9  # from here on, the limit grows only by ...
+    steps_per_listed_dyad: float = 2e4  # ... what a few thousand sweeps take
+    usual_tolerance: float = 0.05  # the limits suit this; work grows as its inverse square
+    timed_size: float = 100  # from which the chains' speed is known, and the limit is lowered
+    ample_size: float = 40_000  # pins down a likelihood that keeps 3% of the information
+    least_lowered_steps: float = 2e7  # a second or two: less is not worth saving
+    lowered_headroom: float = 8  # times the steps so far, as chains may mix worse elsewhere
+    most_rounds: int = 200  # a search that converges takes a few dozen
+    usable_error: float = 0.25  # standard errors; at the limit, such a result beats none
+    least_affordable: float = 0.5  # a move loses the draws, so this share must be replaceable
+
+    # Growing the sample.
+    least_size: float = 24  # fewer say nothing of their own error
+    size_per_coefficient: float = 4  # fewer give a covariance that is nearly singular
+    most_growth: float = 6  # in a round, as the estimate of need is rough
+    most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
+    costly_ties: int = 2_000  # ... which is from this size on
+    spare: float = 1.3  # times the forecast need, lest another round follow for a few draws
+    worthwhile_gain: float = 1.2  # a move must save this many times the draws that it loses
+
+    # Far from the maximum.
+    least_share: float = 0.15  # of the draws, that weights must leave in effect to be trusted
+    least_radius: float = 0.5  # reweighting reaches this far anyway
+    unclear: float = 8  # squared gradient over its variance: below, the next step needs more draws
+    clear: float = 50  # above, fewer will do
+    steady_slope: float = 0.3  # of its first slope: a step that ends steeper was too short
+    reversed_slope: float = -0.7  # and one that ends so steeply downhill was too long
+    longest_move: float = 2.0  # in log-odds, lest a move land on a plateau beyond the maximum
+    too_few: float = 0.5  # times the data's ties: a chain with fewer, ...
+    too_many: float = 1.7  # ... or more, whose statistics are far off too, is in another mode
+    most_runaways: int = 16  # each halves the step, so more would not be chance
+    metastable_retreats: int = 3  # in a row: the point retreated to is no good either
+    moves_below_lower: int = 3  # in a row, after which a coefficient is held at its least value
+
+    # Estimates at infinity.
+    sure_size: float = 400  # what so many draws never pass has a chance of under 1%
+    sure_error: float = 0.07  # of the log-likelihood, for a known network, where it is concave
+    sure_noisy_error: float = 0.03  # otherwise, as a low maximum might hide in the error
+    full_density: float = 0.9  # chains given a release that are fuller sit on a plateau
+    least_at_extreme: float = 0.4  # share of draws at the extreme of a count held at infinity
+
+    # Saying why the work ran out.
+    matching_distance: float = 1.5  # simulations nearer the data are not degenerate
+    little_share: float = 0.15  # of the network's own information, which explains a slow fit
+    little_information: float = 0.05  # and so does a standard error above 4.5 in log-odds
+
+    # Weak releases.
+    weak_share: float = 0.2  # of the information; with less, probes beat a covariance
+    longest_probe: float = 0.3  # in log-odds, over which the score is nearly linear
+    longest_probed_step: float = 0.6  # in log-odds: as far as the two probes span
+    least_probe: float = 6.0  # a shorter one would not repay
+    short_step: float = 0.5  # standard errors, over which the information stays as probed
+    most_probed_growth: float = 4  # in a round, as every round pays for its probes
+
+    # Releases without a network.
+    least_weighted_share: float = 0.3  # with more in effect, weighing beats a second chain
+    normal_ties: int = 30  # from which statistics are normal enough to match their moments
+    most_moments: int = 100  # more would slow each step, and their covariance would be rough
+
+
+LIMITS = Thresholds()

@@ -1,0 +1,101 @@
+"""The search's decisions, on made-up readings."""
+
+import attrs
+import numpy as np
+import pytest
+
+from dpergm import NoFiniteEstimateError
+from dpergm.inference.boundary import Limit
+from dpergm.inference.montecarlo import reading as r
+from dpergm.inference.montecarlo import state as s
+from dpergm.inference.montecarlo.decide import Done, Fail, decide
+from dpergm.model.bound import bind
+from dpergm.plugin import as_model
+from support import random_network
+
+MODEL = bind(as_model("edges + triangle"), random_network(5).node_list)
+STATE = s.State(
+    s.Goal(tolerance=0.05, least=24, n_ties=100, complete=False, has_prior=False),
+    MODEL,
+    coef=np.array([-2.0, 1.0]),
+    safe=np.array([-1.0, 0.0]),
+    fallback=np.array([-3.0, 0.0]),
+    extremes=np.full(2, np.nan),
+    wanted=np.full(2, 500.0),
+    radius=2.0,
+    limit=10**8,
+    limit_is_set=False,
+)
+SPENT, WITH_PRIOR = {"limit": 10**6}, {"goal": attrs.evolve(STATE.goal, has_prior=True)}
+AT = np.array([-2.1, 1.2])
+SLOPE = r.Slope(np.ones(2), length=2, slope=3, radius=2, clarity=20, steady=False)
+HELD = Limit(MODEL.fixing(1, -np.inf), "triangle is -inf", np.zeros(2))
+
+
+def read(finding, size=500.0, **rest):
+    return r.Reading(r.Work(10**6, 10**5, np.full(2, size), np.full(2, 100.0)), finding, **rest)
+
+
+def maximum(error):
+    return r.Maximum(AT, np.eye(2), np.eye(2), np.full(2, error), error)
+
+
+def peak(error, share=0.9, gain=0.0, inside=True):
+    return r.Peak(maximum(error), 0.2, share, np.full(2, (error / 0.05) ** 2), gain, inside)
+
+
+def ridge(error=0.01, plateau=False, verdict=HELD):
+    return r.Ridge(AT, error, plateau, verdict)
+
+
+@pytest.mark.parametrize(
+    ("reading", "changes", "expected"),
+    [
+        (read(peak(0.04)), {}, Done),
+        (read(peak(0.04), size=30), {}, s.Grow),
+        (read(peak(0.04, inside=False)), {}, s.Move),
+        (read(peak(0.04), overshot=True), {}, s.Retreat),
+        (read(peak(0.1)), {}, s.Grow),
+        (read(peak(0.1, share=0.3, gain=0.6)), {}, s.Move),
+        (read(peak(0.1, share=0.3, gain=0.6)), {"limit": 1_010_000}, s.Grow),
+        (read(peak(0.2)), SPENT, Done),
+        (read(peak(0.3)), SPENT, Fail.OUT_OF_WORK),
+        (read(peak(0.3), uninformed=[1]), SPENT, Fail.TOO_FLAT),
+        (read(peak(0.3), uninformed=[1]), SPENT | WITH_PRIOR, Done),
+        (read(SLOPE), {}, s.Move),
+        (read(SLOPE), {"rounds": 200}, Fail.OUT_OF_WORK),
+        (read(SLOPE), {"limit": 1_010_000}, Fail.OUT_OF_WORK),
+        (read(r.RanAway(True)), {}, s.Retreat),
+        (read(r.RanAway(True)), {"runaways": 17}, Fail.FILLS_UP),
+        (read(r.RanAway(False)), {"runaways": 17}, Fail.LEAVES_THE_DATA),
+        (read(r.Astray(np.array([0, -1]))), {}, s.Push),
+        (read(r.Weak()), {}, s.Probe),
+        (read(r.Probed(maximum(0.04), 0.1, 0.04)), {}, Done),
+        (read(r.Probed(maximum(0.04), 2.0, 0.04)), {}, s.Move),
+        (read(ridge()), {}, s.Hold),
+        (read(ridge(), size=100), {}, s.Grow),
+        (read(ridge(error=0.05)), {}, s.Grow),
+        (read(ridge(plateau=True)), {}, s.BeginAgain),
+        (read(ridge(plateau=True)), {"began_again": True}, s.Hold),
+        (read(ridge(verdict=NoFiniteEstimateError(""))), {}, Fail.NO_FINITE_ESTIMATE),
+    ],
+)
+def test_decisions(reading, changes, expected):
+    decision = decide(reading, attrs.evolve(STATE, **changes))
+    assert expected in (decision, type(decision))
+
+
+def test_the_third_retreat_in_a_row_is_toward_the_independent_model():
+    state, places = STATE, []
+    for _ in range(3):
+        state = s.Retreat().apply(state.noting(read(r.RanAway(False))))
+        places.append(state.coef.tolist())
+    assert places == [[-1.5, 0.5], [-1.25, 0.25], [-2.125, 0.125]]
+    assert state.from_home
+    assert STATE.coef.tolist() == [-2, 1]
+
+
+def test_the_limit_is_lowered_once_the_speed_is_known():
+    assert STATE.noting(read(SLOPE, size=50)).limit == 10**8
+    assert STATE.noting(read(SLOPE)).limit == 2 * 10**7
+    assert attrs.evolve(STATE, limit_is_set=True).noting(read(SLOPE)).limit == 10**8
