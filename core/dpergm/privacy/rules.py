@@ -11,6 +11,7 @@ from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.noise import Noise
 from dpergm.privacy import budget
+from dpergm.privacy.derived import warn_of_derived as warn_of_derived
 from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
 from dpergm.privacy.outcome import Outcome, checked_payload
 from dpergm.privacy.tables import ERASED
@@ -75,31 +76,6 @@ def check_unobserved(network: Network, mechanism: Mechanism, rule: str | None) -
                 f"A release by {mechanism.name} cannot keep dyads marked as unobserved. "
                 'Use if_unobserved="absent", or randomized response.'
             )
-
-
-def warn_of_derived(network: Network, losses: list[ByDyad]) -> None:
-    """Catches the commonest ways of publishing ties by accident. It cannot catch all."""
-    nodes = network.node_list
-    if network.n_edges < 3:
-        return
-    out, into = (np.bincount(end, minlength=len(nodes)) for end in nodes.ends(network.ties))
-    degrees = [out, into, out + into] if nodes.directed else [out + into]
-    varied = [tuple(counts.tolist()) for counts in degrees if counts.min() < counts.max()]
-    derived = [repr(name) for name, column in nodes.attributes.items() if column.values in varied]
-    for name, values in nodes.covariates.items():
-        if np.array_equal(nodes.align(values)[0], network.ties):
-            derived.append(repr(name))
-    if network.n_edges < nodes.n_dyads and any(
-        np.array_equal(loss.keys, network.ties) for loss in losses
-    ):
-        derived.append("The list of dyads with a noise level of their own")
-    for name in derived:
-        warnings.warn(
-            f"{name} is published without noise, and it matches the true degrees or ties. "
-            "If it was derived from them, discard this release and make one without it.",
-            DpergmWarning,
-            stacklevel=3,
-        )
 
 
 def check_payload_fits(outcome: Outcome) -> None:

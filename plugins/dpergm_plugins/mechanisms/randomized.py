@@ -138,6 +138,23 @@ class RandomizedResponse(DyadwiseMechanism):
         distinct, counts = np.unique(values, return_counts=True)
         return float(distinct[counts.argmax()]) if len(values) else 0.5
 
+    def canonical(self, nodes: NodeList) -> "RandomizedResponse":
+        """Each dyad once, its ids spelled as in the node list, and only if its value is its own."""
+        settings = {}
+        for name, given in self._given().items():
+            if not isinstance(given, DyadValues):
+                continue
+            keys, values = nodes.align(given, name)
+            own_default = given.default if self.default is None else 0.0
+            if self.default is not None or own_default:
+                differs = values != self._usual(name, keys, values, nodes)
+                keys, values = keys[differs], values[differs]
+            used, ends = np.unique(nodes.ends(keys), return_inverse=True)
+            ids = [nodes.ids[at] for at in used]
+            tails, heads = ends.reshape(2, -1)
+            settings[name] = DyadValues(ids, tails, heads, values + 0.0, own_default)  # no -0.0
+        return attrs.evolve(self, **settings) if settings else self
+
     def _given(self) -> dict[str, Any]:
         settings = {"epsilon": self.epsilon, "flip": self.flip, "p": self.p, "q": self.q}
         return {name: value for name, value in settings.items() if value is not None}

@@ -115,6 +115,19 @@ class StratifiedResponse(DyadwiseMechanism):
                 raise DpergmError(f"{has}, but epsilon names {stratum.levels}. Correct the levels.")
         return list(self.epsilon)
 
+    def canonical(self, nodes: NodeList) -> "StratifiedResponse":
+        """Each stratum once, its levels as the attribute has them, and only if its ε is its own."""
+        if self._is_table():
+            return self
+        levels = nodes.categories(self.by)[0]
+        position, strata = {level: at for at, level in enumerate(levels)}, {}
+        for stratum in self._named(levels):
+            ends = [position[level] for level in stratum.levels]
+            if stratum.epsilon != self.default:
+                a, b = ends if nodes.directed else sorted(ends)
+                strata[levels[a], levels[b]] = stratum.epsilon
+        return attrs.evolve(self, epsilon=strata)
+
     def _is_table(self) -> bool:
         return any(isinstance(entry, tuple) for entry in self.epsilon)
 
