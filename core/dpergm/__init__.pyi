@@ -17,6 +17,7 @@ from dpergm.api.analyst.simulate import statistics as statistics
 from dpergm.api.components import mechanisms as mechanisms
 from dpergm.api.components import register as register
 from dpergm.api.components import terms as terms
+from dpergm.api.curator.advise import advise as advise
 from dpergm.api.curator.audit import audit as audit
 from dpergm.api.curator.ledger import Ledger as Ledger
 from dpergm.api.curator.plan import plan as plan

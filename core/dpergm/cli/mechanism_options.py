@@ -1,4 +1,4 @@
-"""The options that choose a mechanism, shared by the verbs that take one."""
+"""The options that choose a mechanism, shared by the verbs that take or plan one."""
 
 import contextlib
 import functools
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from dpergm.cli.options import load_nodes
 from dpergm.contracts.errors import DpergmError
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from dpergm.contracts.nodes import NodeList
 
 Command = Callable[..., Any]
+
+n_nodes_option = click.option("--n-nodes", type=int, help="A number of nodes, in place of --nodes.")
 
 
 def numbers(_context: object, _option: object, text: str | None) -> list[float] | None:
@@ -115,6 +118,17 @@ def make_mechanism(choice: dict[str, Any], nodes: "NodeList") -> "Mechanism":
         return mechanisms[name](**parameters)
     except TypeError as error:
         raise DpergmError(f"{name}: {error}. Give each parameter as --set NAME=VALUE.") from None
+
+
+def planned_nodes(n_nodes: int | None, reading: dict[str, Any]) -> "NodeList":
+    """The node list for a forecast: from a file, or else of `n_nodes_option`."""
+    from dpergm.api.curator.plan import public_nodes
+
+    if n_nodes is None and "nodes" in reading:
+        return load_nodes(reading)
+    if n_nodes is not None and reading.keys() <= {"directed"}:
+        return public_nodes(n_nodes, reading.get("directed", False))
+    raise click.UsageError("Give --nodes FILE, or else --n-nodes and at most --directed.")
 
 
 def _number_or_file(name: str, text: str) -> Any:

@@ -28,7 +28,7 @@ def warn_of_derived(network: Network, losses: list[ByDyad]) -> None:
         )
     for sentence in found:
         warnings.warn(
-            f"{sentence} If it was derived from them, discard this release and make one without it.",
+            f"{sentence} If it came from them, discard this release and make one without it.",
             DpergmWarning,
             stacklevel=3,
         )

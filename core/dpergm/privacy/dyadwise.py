@@ -66,18 +66,18 @@ class DyadwiseMechanism(Mechanism):
 
 def table_of(mechanism: DyadwiseMechanism, nodes: NodeList) -> ByDyad:
     """The mechanism's tables for these nodes, checked, each of shape (2, 3)."""
-    return _table_of(_Same(mechanism), _Same(nodes))
+    return _table_of(Same(mechanism), Same(nodes))
 
 
 @attrs.frozen
-class _Same:
+class Same:
     """Compares by identity, since a mechanism or a node list need not be hashable."""
 
     value: Any = attrs.field(eq=id)
 
 
 @functools.lru_cache(maxsize=1)  # a release needs one table for its ε, its size and its draw
-def _table_of(mechanism: _Same, nodes: _Same) -> ByDyad:
+def _table_of(mechanism: Same, nodes: Same) -> ByDyad:
     try:
         return ByDyad.of(mechanism.value.table(nodes.value), nodes.value).map(tables.checked)
     except (PluginError, ValueError) as error:

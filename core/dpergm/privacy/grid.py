@@ -31,6 +31,7 @@ from dpergm.contracts.statistic import PerDyad, PerPair, Statistic
 from dpergm.contracts.term import Model, Term
 from dpergm.model.evaluate import Toggler
 from dpergm.model.hooks import Hooks, empty_values, node_values
+from dpergm.privacy.dyadwise import Same
 
 _STEPS_PER_BOUND = 256  # per statistic, so that rounding widens the noise by under 1%
 _ERROR = Fraction(1, 2**44)
@@ -59,19 +60,12 @@ class Grid:
 
 def grids(model: Model, nodes: NodeList, max_degree: int | None = None) -> tuple[Grid, ...]:
     """One for each term: of its capped form, if `max_degree` makes that one's bound smaller."""
-    return _grids(model, repr(model), _Same(nodes), max_degree)
-
-
-@attrs.frozen
-class _Same:
-    """A key that is equal only for the very same node list."""
-
-    nodes: NodeList = attrs.field(eq=id)
+    return _grids(model, repr(model), Same(nodes), max_degree)
 
 
 @functools.lru_cache(maxsize=4)
-def _grids(model: Model, _text: str, same: _Same, cap: int | None) -> tuple[Grid, ...]:
-    found = tuple(_grid(term, same.nodes, cap) for term in model.terms)
+def _grids(model: Model, _text: str, same: Same, cap: int | None) -> tuple[Grid, ...]:
+    found = tuple(_grid(term, same.value, cap) for term in model.terms)
     names = Counter(name for grid in found for name in grid.statistic.names)
     if twice := [name for name, count in names.items() if count > 1]:
         raise DpergmError(f"The formula has {some(twice)} twice. Remove one.")

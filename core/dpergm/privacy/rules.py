@@ -1,11 +1,10 @@
 """The conditions for a release, and the one place where a mechanism is handed the ties."""
 
 import math
-import warnings
 
 import numpy as np
 
-from dpergm.contracts.errors import DpergmError, DpergmWarning
+from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import ByDyad, Mechanism, Payload
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList

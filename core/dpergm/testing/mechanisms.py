@@ -19,6 +19,7 @@ from dpergm.native import plain_python
 from dpergm.privacy import budget, rules
 from dpergm.privacy.dyadwise import DyadwiseMechanism
 from dpergm.privacy.score import log_probability, log_ratios
+from dpergm.testing.term_trial import check_compiled
 
 _DRAWS = 480
 _DYADWISE_DRAWS = 48  # the core draws for these, from the table that gives their likelihood
@@ -67,6 +68,9 @@ def _check_example(mechanism: Mechanism) -> None:
             with plain_python():  # on six dyads, quicker than setting up compiled calls
                 _check_constants(mechanism, nodes)
                 _check_law(mechanism, nodes)
+            drawn = rules.draw(Network(nodes, nodes.all_keys()[::2]), mechanism, Noise.seeded(0))
+            for part in mechanism.likelihood(nodes, drawn).rest:
+                check_compiled(part, nodes, np.tile(nodes.all_keys(), 2))
         except DpergmError as error:
             raise PluginError(
                 f"with {mechanism} on a small {nodes.kind} network, {error}"

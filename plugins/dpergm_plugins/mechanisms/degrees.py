@@ -66,6 +66,9 @@ class NoisyDegrees(Mechanism):
         _ = self._laplace  # refuses a budget that cannot be met before any of it is spent
         return self.epsilon
 
+    def noise_size(self, nodes: NodeList) -> float:
+        return 0.0  # stated, so that `plan` may try a draw on any number of nodes
+
     def draw(self, network: Network, noise: Noise) -> Payload:
         degrees = _degrees(network)
         return {"degrees": degrees + self._laplace.draw(len(degrees), noise)}

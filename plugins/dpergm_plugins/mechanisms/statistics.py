@@ -121,6 +121,9 @@ class NoisyStatistics(Mechanism):
         self._bind(nodes)  # refuses a formula that cannot be released before any ε is spent
         return self.epsilon
 
+    def noise_size(self, nodes: NodeList) -> float:
+        return 0.0  # stated, so that `plan` may try a draw on any number of nodes
+
     def draw(self, network: Network, noise: Noise) -> Payload:
         released = []
         for grid, laplace in self._bind(network.node_list):

@@ -1,6 +1,5 @@
 """`dpergm.plan`: what a release would cost and keep, before any ε is spent."""
 
-import itertools
 import math
 import numbers
 from collections.abc import Mapping
@@ -8,23 +7,20 @@ from typing import Any
 
 import attrs
 
-from dpergm.api.arguments import between, generator, whole
+from dpergm.api.arguments import between, whole
 from dpergm.api.networks.convert import as_network
 from dpergm.contracts.errors import DpergmError
-from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.mechanism import Mechanism
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
-from dpergm.contracts.noise import Noise
-from dpergm.model.formula import as_model
 from dpergm.privacy import rules
 from dpergm.privacy.forecast import Stratum, forecast
-from dpergm.privacy.growth import growth
 from dpergm.privacy.public import public_part
 from dpergm.privacy.rounding import shown
 
 _USUAL_DEGREE = 10
 _MOST_NODES = 5_000_000
+_MOST_TRIED = 1_000_000
 _MOST_ROWS = 20
 _LEGEND = """\
 false, lost: the chances that a non-tie is released as a tie, and that a tie is not
@@ -37,7 +33,8 @@ SE x: the factor by which the standard error of the stratum's log-odds grows"""
 class Plan:
     """`se_growth` has a factor for each coefficient: of the model, or else of `edges` alone.
 
-    A model's factors are simulated, and `se_growth_range` gives each a range of about 95%.
+    Where a model's factors are simulated, `se_growth_range` gives each a range of about 95%.
+    `noise_sd` is the standard deviation of the noise on each statistic, if those are released.
     """
 
     mechanism: Mechanism
@@ -46,6 +43,7 @@ class Plan:
     strata: tuple[Stratum, ...]
     se_growth: Mapping[str, float]
     se_growth_range: Mapping[str, tuple[float, float]]
+    noise_sd: Mapping[str, float] = attrs.field(factory=dict)
 
     @property
     def epsilon(self) -> float:
@@ -66,22 +64,38 @@ class Plan:
             f"{self.n_nodes:,} nodes at an assumed density of {self.density:.4g}, "
             f"or {ties:,.0f} true ties",
             "",
-            *_table(self.strata),
-            "",
-            _LEGEND,
         ]
+        if self.noise_sd:
+            lines += [
+                f"No network is released. A belief in a tie at that density can become at most "
+                f"{max(one.belief for one in self.strata):.3g}.",
+                "",
+                "The noise on each statistic has a standard deviation of:",
+                *_listed({name: f"{sd:.3g}" for name, sd in self.noise_sd.items()}, _MOST_ROWS),
+            ]
+        else:
+            lines += [*_table(self.strata), "", _LEGEND]
         if self.se_growth:
-            lines += ["", "Standard errors grow by a factor of:"]
-            width = max(map(len, self.se_growth))
-            for name, factor in self.se_growth.items():
-                ends = self.se_growth_range.get(name)
-                spread = f"  (simulated: {ends[0]:.3g} to {ends[1]:.3g})" if ends else ""
-                lines.append(f"  {name:{width}}  {factor:.3g}{spread}")
+            factors = {name: self._factor(name) for name in self.se_growth}
+            lines += ["", "Standard errors grow by a factor of:", *_listed(factors, len(factors))]
         if self.false_ties > rules.MAX_TIES:
             lines += ["", f"The false ties are over the default limit of {rules.MAX_TIES:,}."]
         return "\n".join(lines)
 
     __repr__ = summary
+
+    def _factor(self, name: str) -> str:
+        factor = self.se_growth[name]
+        low, high = self.se_growth_range.get(name, (factor, factor))
+        if low < high == math.inf:
+            return f"over {low:.3g}  (too little is left to measure)"
+        return f"{factor:.3g}" + f"  (simulated: {low:.3g} to {high:.3g})" * (high > 1.001 * low)
+
+
+def _listed(figures: dict[str, str], most: int) -> list[str]:
+    width, more = max(map(len, figures)), len(figures) - most
+    lines = [f"  {name:{width}}  {figure}" for name, figure in figures.items()]
+    return lines[:most] + [f"  and {more:,} more"] * (more > 0)
 
 
 def _table(strata: tuple[Stratum, ...]) -> list[str]:
@@ -136,7 +150,7 @@ def plan(
         density: The assumed share of dyads that are ties. By default, a mean degree of 10.
         directed: Whether the network is directed, if `nodes` is a number.
         model: A formula. With `coef`, its guessed coefficients, the growth of its standard
-            errors is estimated, by simulation from `seed`.
+            errors is forecast: exactly if the terms allow, or by simulation from `seed`.
     """
     listed = public_nodes(nodes, directed)
     if density is None:
@@ -146,28 +160,39 @@ def plan(
     if (model is None) != (coef is None):
         raise DpergmError("A model needs guessed coefficients. Give both model and coef.")
     strata = tuple(forecast(mechanism, listed, density))
+    made = Plan(mechanism, len(listed), density, strata, {}, {}, _noise_sd(mechanism, listed))
     if model is not None:
-        factors, ranges = _model_growth(listed, mechanism, model, coef, seed)
-        return Plan(mechanism, len(listed), density, strata, factors, ranges)
+        return _with_model(made, listed, model, coef, seed)
     kept = sum(one.dyads / one.se_growth**2 for one in strata) / listed.n_dyads
     factors = {} if math.isnan(kept) else {"edges": kept**-0.5 if kept else math.inf}
-    return Plan(mechanism, len(listed), density, strata, factors, {})
+    return attrs.evolve(made, se_growth=factors)
 
 
-def _model_growth(
-    nodes: NodeList, mechanism: Mechanism, model: Any, coef: Any, seed: Any
-) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
-    from dpergm.inference.planning import information
+def _noise_sd(mechanism: Mechanism, nodes: NodeList) -> dict[str, float]:
+    from dpergm.api.curator.outlook import measurements
 
-    def draw_likelihood(network: Network, seed: Any) -> Likelihood:
-        return mechanism.likelihood(nodes, rules.draw(network, mechanism, Noise.seeded(seed)))
+    # Finding out takes a draw, which must not be of a huge network.
+    is_stated = type(mechanism).noise_size is not Mechanism.noise_size
+    if mechanism.noise_size(nodes) or not (is_stated or nodes.n_dyads <= _MOST_TRIED):
+        return {}
+    return {
+        name: sd
+        for part in measurements(mechanism, nodes)
+        for name, sd in zip(
+            (name for one in part.statistics for name in one.names), part.sd.tolist(), strict=True
+        )
+    }
 
-    def simulate() -> Any:
-        return information(nodes, as_model(model), coef, draw_likelihood, rng.integers(2**62))
 
-    rules.check_size(mechanism, nodes, rules.MAX_TIES)
-    rng = generator(seed)
-    names, *first = simulate()
-    repeats = itertools.chain([first], (simulate()[1:] for _ in itertools.count()))
-    rows = dict(zip(names, growth(repeats).T.tolist(), strict=True))
-    return {n: row[0] for n, row in rows.items()}, {n: (row[1], row[2]) for n, row in rows.items()}
+def _with_model(made: Plan, nodes: NodeList, model: Any, coef: Any, seed: Any) -> Plan:
+    from dpergm.api.curator.outlook import guessed, information
+
+    rules.check_size(made.mechanism, nodes, rules.MAX_TIES)
+    prospect = guessed(nodes, model, coef, seed)
+    found = information(prospect, made.mechanism)
+    ranges = zip(*(end.tolist() for end in found.growth_range()), strict=True)
+    return attrs.evolve(
+        made,
+        se_growth=dict(zip(prospect.names, found.growth().tolist(), strict=True)),
+        se_growth_range=dict(zip(prospect.names, ranges, strict=True)),
+    )

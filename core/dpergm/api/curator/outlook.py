@@ -1,0 +1,56 @@
+"""What a given mechanism would keep of a model. `plan` and `advise` share it."""
+
+from typing import Any
+
+import numpy as np
+
+from dpergm.api.arguments import generator
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.likelihood import Likelihood, Measurement
+from dpergm.contracts.mechanism import Mechanism
+from dpergm.contracts.network import Network
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.noise import Noise
+from dpergm.inference.planning.information import Information
+from dpergm.inference.planning.prospect import Prospect
+from dpergm.model.bound import bind
+from dpergm.model.formula import as_model
+from dpergm.privacy import rules
+from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
+
+
+def guessed(nodes: NodeList, model: Any, coef: Any, seed: Any) -> Prospect:
+    bound = bind(as_model(model), nodes)
+    if not bound.free.any():
+        raise DpergmError("The model has nothing to estimate. Add a term that is not an offset.")
+    values = bound.read(coef)
+    if not np.isfinite(values[bound.free]).all():
+        raise DpergmError("The guessed coefficients must be finite. Use an offset to forbid ties.")
+    return Prospect(bound, values, generator(seed))
+
+
+def _likelihood(mechanism: Mechanism, network: Network, seed: int) -> Likelihood:
+    payload = rules.draw(network, mechanism, Noise.seeded(seed))
+    return mechanism.likelihood(network.node_list, payload)
+
+
+def measurements(mechanism: Mechanism, nodes: NodeList) -> tuple[Measurement, ...]:
+    """What the mechanism measures, if noisy statistics are all that it releases."""
+    if isinstance(mechanism, DyadwiseMechanism):
+        return ()
+    likelihood = _likelihood(mechanism, Network(nodes), 0)
+    return likelihood.measured if likelihood.dyads.says_nothing(nodes) else ()
+
+
+def information(prospect: Prospect, mechanism: Mechanism, effort: float = 1.0) -> Information:
+    nodes = prospect.model.nodes
+    if measured := measurements(mechanism, nodes):
+        wider = prospect.watching([one for part in measured for one in part.statistics])
+        return wider.measuring(np.concatenate([part.sd for part in measured]))
+    tables = table_of(mechanism, nodes) if isinstance(mechanism, DyadwiseMechanism) else None
+    return prospect.releasing(
+        lambda network, seed: _likelihood(mechanism, network, seed),
+        tables,
+        mechanism.noise_size(nodes),
+        effort,
+    )
