@@ -4,6 +4,7 @@ They depend on the ties, so they go to the curator and never into a release.
 """
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,8 @@ def _points_at_ties(loss: ByDyad, network: Network) -> bool:
     sizes, hits = np.bincount(level), np.bincount(level, tied)
     ends = [(sizes[order].cumsum(), hits[order].cumsum()) for order in np.s_[:, ::-1]]
     others = ([dyads - len(keys)], [ties - tied.sum()])
-    return any(_mostly_ties(*groups, network) for groups in [(sizes, hits), *ends, others])
+    groups: list[tuple[Any, Any]] = [(sizes, hits), *ends, others]
+    return any(_mostly_ties(*group, network) for group in groups)
 
 
 def _mostly_ties(sizes: Ints, hits: Ints, network: Network) -> bool:

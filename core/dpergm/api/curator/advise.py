@@ -12,7 +12,6 @@ from dpergm.api.arguments import between, whole
 from dpergm.api.curator.outlook import guessed
 from dpergm.api.curator.plan import public_nodes
 from dpergm.api.curator.ways import MIX, RESPONSE, ROUGH, STATISTICS, Way, Ways
-from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import Mechanism
 
 _CLEAR = 2  # standard errors between a guessed coefficient and 0
@@ -83,7 +82,9 @@ class Advice:
         lines = [f"Advice for {len(nodes):,} nodes ({nodes.kind}) at ε = {self.epsilon:g}", ""]
         lines += ["Forecast standard errors, if the guesses are about right:", *self._table(), ""]
         for rank, way in enumerate(self.ways, 1):
-            shown = f" {len(self._shown(way))} of {len(effects)} effects stay clear." * bool(effects)
+            shown = f" {len(self._shown(way))} of {len(effects)} effects stay clear." * bool(
+                effects
+            )
             lines.append(_filled(f"{rank}. {way.name.capitalize()}.{shown} {_LATER[way.name]}"))
         lines += [_filled(f"Not open: {name}. {why}") for name, why in self.closed.items()]
         if effects:

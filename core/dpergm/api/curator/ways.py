@@ -13,19 +13,16 @@ from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import Mechanism
 from dpergm.contracts.network import Network
 from dpergm.contracts.term import Model
-from dpergm.inference.planning.exact import is_summable
 from dpergm.inference.planning.information import Information
 from dpergm.inference.planning.prospect import Prospect
 from dpergm.privacy import rules
 
 RESPONSE, STATISTICS, MIX = "randomized response", "statistics", "mix"
-ROUGH = 0.15  # of the effort, where a forecast is one of many or can only say "hopeless"
+ROUGH = 0.15  # of the effort, where a forecast is one of many, or a small part of one
 
 _PILOT_NETWORKS = 50
 _WITHIN_CAP = 0.99  # of the nodes
 _LEAST_CAP = 3
-_FLOODED = 100  # false ties for each true one
-_MOST_SIMULATED = 500_000  # false ties in a flooded release
 
 
 @attrs.frozen
@@ -54,17 +51,13 @@ class Ways:
         self.nodes, self.prospect = prospect.model.nodes, prospect
         self._formula = Model(term for term in prospect.model.model.terms if term.offset is None)
         self._responses: dict[float, Information] = {}
-        self._ties, self._cap = 0.0, max_degree
-        if not is_summable(prospect.model):
-            pilot = prospect.networks(_PILOT_NETWORKS)
-            self._ties = float(np.mean([network.n_edges for network in pilot]))
-            self._cap = _usual_cap(pilot) if max_degree is None else max_degree
+        self._cap = max_degree
+        if max_degree is None and any(one.capped for one in prospect.model.statistics):
+            self._cap = _usual_cap(prospect.networks(_PILOT_NETWORKS))
         try:
             measured = measurements(self._mechanism(1.0, None), self.nodes)[0].statistics
         except DpergmError:  # `at` meets it again, and gives it as the reason
             return
-        if not any(one.capped or one.cap for one in measured):
-            self._cap = None
         self.prospect = prospect.watching(measured)
 
     def at(self, epsilon: float, effort: float = 1.0) -> tuple[list[Way], dict[str, str]]:
@@ -96,14 +89,9 @@ class Ways:
     def _by_response(
         self, epsilon: float, effort: float
     ) -> tuple[tuple[Mechanism, ...], Information]:
-        response = self._response(epsilon)
+        response = mechanisms["dpergm::randomized_response"](epsilon=epsilon)
+        rules.check_size(response, self.nodes, rules.MAX_TIES)
         if epsilon not in self._responses:
-            if self._floods(response) and response.noise_size(self.nodes) > _MOST_SIMULATED:
-                raise DpergmError(
-                    f"About {response.noise_size(self.nodes):,.0f} false ties would bury "
-                    f"{self._ties:,.0f} true ones."
-                )
-            effort = ROUGH if self._floods(response) else effort
             self._responses[epsilon] = information(self.prospect, response, effort)
         return (response,), self._responses[epsilon]
 
@@ -115,21 +103,11 @@ class Ways:
         return (chosen,), self.prospect.measuring(sd, before)
 
     def _by_both(self, epsilon: float) -> tuple[tuple[Mechanism, ...], Information]:
-        """Half of ε for each. A flooded network adds next to nothing to the statistics."""
-        self._mechanism(epsilon, None).loss(self.nodes)
-        response = self._response(epsilon / 2)
-        before = None if self._floods(response) else self._by_response(epsilon / 2, ROUGH)[1]
+        """Half of ε for each."""
+        self._mechanism(epsilon, None).loss(self.nodes)  # refuses before anything is simulated
+        (response,), before = self._by_response(epsilon / 2, ROUGH)
         (statistics,), kept = self._by_statistics(epsilon / 2, before)
-        return (statistics, response), attrs.evolve(kept, resolution=0.0)
-
-    def _response(self, epsilon: float) -> Mechanism:
-        response = mechanisms["dpergm::randomized_response"](epsilon=epsilon)
-        rules.check_size(response, self.nodes, rules.MAX_TIES)
-        return response
-
-    def _floods(self, response: Mechanism) -> bool:
-        """False if the forecast is a sum, which is exact however little is left."""
-        return 0 < _FLOODED * self._ties < response.noise_size(self.nodes)
+        return (statistics, response), kept
 
     def _mechanism(self, epsilon: float, shares: list[float] | None) -> Mechanism:
         return mechanisms["dpergm::noisy_statistics"](self._formula, epsilon, self._cap, shares)

@@ -4,8 +4,14 @@ from typing import Any
 
 import click
 
-from dpergm.cli.mechanism_options import make_mechanism, mechanism_options, n_nodes_option, numbers, planned_nodes
-from dpergm.cli.options import load_nodes, node_options
+from dpergm.cli.mechanism_options import (
+    make_mechanism,
+    mechanism_options,
+    n_nodes_option,
+    numbers,
+    planned_nodes,
+)
+from dpergm.cli.options import node_options
 from dpergm.cli.output import json_option, show
 
 
@@ -32,7 +38,7 @@ def command(
     """
     import attrs
 
-    from dpergm.api.curator.plan import plan, public_nodes
+    from dpergm.api.curator.plan import plan
 
     nodes = planned_nodes(n_nodes, reading)
     result = plan(nodes, make_mechanism(choice, nodes), **options)

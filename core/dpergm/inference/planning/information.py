@@ -4,6 +4,7 @@ Without noise it is Σ = Cov g(X). A release y keeps Cov E[g | y], which is Σ -
 """
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -19,12 +20,14 @@ _NOTHING = 1e-15
 class Information:
     """`clean` and `kept` are stacks of matrices: the estimate, and then its jackknife replicates.
 
-    A share of information below `resolution` cannot be told from none.
+    A share of information below `resolution` cannot be told from none. `is_most` says that
+    `kept` is only about the most that there can be.
     """
 
     clean: Floats
     kept: Floats
     resolution: float = 0.0
+    is_most: bool = False
 
     @property
     def stderr_without_noise(self) -> Floats:
@@ -40,12 +43,31 @@ class Information:
         spread = math.sqrt(len(logs) - 2) * logs[1:].std(axis=0) if len(logs) > 1 else 0.0
         low, high = (self._growth(sign * 2 * self.resolution)[0] for sign in (1, -1))
         factor = np.exp(_ERRORS * spread + 1e-12)
+        high = high + (np.inf if self.is_most else 0)
         return np.minimum(low, self.growth() / factor), np.maximum(high, self.growth() * factor)
 
-    def _growth(self, shift: float) -> Floats:
-        # In units where `clean` is the identity, each eigenvalue is a share of information kept.
+    def weakened(self, times: float) -> "Information":
+        """With so many times the noise variance on each dyad.
+
+        A share λ that single dyads carry has odds λ / (1 - λ) in proportion to the precision. One
+        that rests on several dyads at once, as triangles do, falls faster.
+        """
+        kept = self._changed(lambda shares: shares / (shares + times * (1 - shares)))
+        return Information(self.clean, kept, self.resolution / times, is_most=True)
+
+    def _shares(self) -> tuple[Floats, Floats, Floats]:
+        """In units where `clean` is the identity, each eigenvalue is a share that is kept."""
         whiten = whitening(self.clean)
         shares, directions = np.linalg.eigh(whiten @ self.kept @ whiten.mT)
+        return whiten, shares, directions
+
+    def _changed(self, function: Callable[[Floats], Floats]) -> Floats:
+        whiten, shares, directions = self._shares()
+        back = np.linalg.solve(whiten, directions)
+        return back * function(np.clip(shares, 0, 1))[:, None] @ back.mT
+
+    def _growth(self, shift: float) -> Floats:
+        whiten, shares, directions = self._shares()
         least = _NOTHING if shift < 0 else max(self.resolution, _NOTHING)
         shares = np.clip(shares + shift, least, 1)
         weights = (whiten.mT @ directions) ** 2
@@ -68,9 +90,10 @@ class Information:
         if math.isfinite(draws):  # errors in the slopes look like information
             excess = np.trace(np.linalg.solve(variance, residual), axis1=1, axis2=2) / draws
             precision = precision - excess[:, None, None] * np.linalg.inv(own)
-        lost = self.clean - self.kept
+        kept = self._changed(lambda shares: shares * (shares > self.resolution))
+        lost = self.clean - kept
         regained = lost @ precision @ np.linalg.solve(np.eye(size) + lost @ precision, lost)
-        return Information(self.clean, self.kept + regained, self.resolution)
+        return Information(self.clean, kept + regained)
 
 
 def whitening(clean: Floats) -> Floats:

@@ -67,6 +67,11 @@ class Prospect:
             found = [chain.state.ties() for _ in range(count) if len(chain.draw(1, interval))]
         return [Network(self.model.nodes, ties) for ties in found]
 
+    @property
+    def density(self) -> float:
+        """The share of dyads that are ties, on average."""
+        return float(np.mean([*map(len, self._sample.networks)])) / self.model.nodes.n_dyads
+
     def nothing(self) -> Information:
         """That of a release that says nothing."""
         return Information(self._clean, np.zeros_like(self._clean))
@@ -108,7 +113,8 @@ class Prospect:
     @functools.cached_property
     def _sample(self) -> _Sample:
         chain = self._chain(self._wide, None, np.zeros(0, np.int64))
-        jacobian, blocks, networks = self._wide.jacobian(self._wide_coef), [], []
+        jacobian, blocks = self._wide.jacobian(self._wide_coef), []
+        networks: list[Ints] = []
         with bounded(chain):
             interval = settle(chain, self._wide.weights(self._wide_coef)) // 2 | 1
             length = int(np.clip(_STEPS / interval, *_DRAWS)) // _RELEASES
