@@ -1,7 +1,7 @@
 """Everything that the author of a term, a mechanism, a sampler or a format needs."""
 
 from dpergm.contracts.attribute import Attribute, DyadValues, label, some
-from dpergm.contracts.errors import DpergmError, PluginError
+from dpergm.contracts.errors import DpergmError, DpergmWarning, PluginError
 from dpergm.contracts.format import Format, Writing
 from dpergm.contracts.graph import IN, OUT, Graph
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood, Measurement
@@ -38,6 +38,7 @@ __all__ = [
     "Dependent",
     "Derived",
     "DpergmError",
+    "DpergmWarning",
     "DyadEvidence",
     "DyadValues",
     "DyadwiseMechanism",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from dpergm.plots.study import grid, titled, wrapped
 
@@ -37,6 +37,9 @@ def plot_advice(
         axes.axvline(epsilon, color="0.85", zorder=0)
         axes.set_xticks(ticks, [f"{at:.3g}" for at in ticks])
         axes.xaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_locator(NullLocator())
         axes.set_title(wrapped(name, 32), fontsize="medium")
         axes.set_xlabel("ε")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)

@@ -25,6 +25,12 @@ class Outcome:
     payload: Payload
     origin: Origin
 
+    def __attrs_post_init__(self) -> None:
+        """How the nodes were ordered and the parameters were written leaves no trace."""
+        if not self.nodes.resorted:
+            object.__setattr__(self, "nodes", attrs.evolve(self.nodes, resorted=True))
+        object.__setattr__(self, "mechanism", self.mechanism.canonical(self.nodes))
+
 
 def checked_payload(payload: Payload, nodes: NodeList, name: str) -> Payload:
     """A copy of a mechanism's output that keeps no trace of the order in which it was made."""

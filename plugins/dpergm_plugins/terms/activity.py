@@ -1,11 +1,12 @@
 """How many ties each group of nodes has, or each node."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
-from dpergm.plugin import Data, Network, NodeList, PerDyad, term
-from dpergm_plugins.terms._arguments import limit, refuse
+from dpergm.plugin import Data, DpergmWarning, Network, NodeList, PerDyad, term
+from dpergm_plugins.terms._arguments import is_whole, limit, refuse, several
 from dpergm_plugins.terms._ends import BOTH, ENDS, FIRST, HEAD, SECOND, TAIL, End, variants
 from dpergm_plugins.terms._levels import BUT_FIRST, Groups, groups, without_base
 
@@ -54,6 +55,15 @@ def _per_node(end: End, name: str, nodes: NodeList, chosen: Any) -> PerDyad:
     ids = [str(nodes.ids[at]) for at in np.flatnonzero(members)]
     by = Groups(name, ids, np.where(members, np.cumsum(members) - 1, -1)).only(chosen, "nodes")
     limit(len(by.labels))
+    if by.labels and nodes.resorted and chosen is not BUT_FIRST and any(map(is_whole, several(chosen))):
+        positions = [abs(int(at)) for at in several(chosen)]
+        warnings.warn(
+            f"{name}: a release sorts its nodes by id, so positions may differ from those in the "
+            f"network. Here they mean {', '.join(ids[at - 1] for at in positions[:5])}"
+            f'{", ..." * (len(positions) > 5)}. Choose by id, as in nodes=c("{by.labels[0]}").',
+            DpergmWarning,
+            stacklevel=2,
+        )
     return _activity(end, [name + node for node in by.labels], by.codes)
 
 

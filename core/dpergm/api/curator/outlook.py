@@ -21,7 +21,7 @@ from dpergm.model.formula import as_model
 from dpergm.privacy import rules
 from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
 
-_MILD = 20  # noise variance over density, which is about the false ties for each true one
+_MILD = 10  # noise variance over density, which is about the false ties for each true one
 
 
 def guessed(nodes: NodeList, model: Any, coef: Any, seed: Any) -> Prospect:
@@ -57,7 +57,7 @@ def information(prospect: Prospect, mechanism: Mechanism, effort: float = 1.0) -
     if tables and not is_summable(prospect.model):
         # A flooded release keeps too little to simulate, so a milder one stands in for it.
         variance, mild = _least_variance(tables, nodes), _MILD * prospect.density
-        if variance > 2 * mild > 0:
+        if variance > 4 * mild > 0:
             return _mild(prospect, mild).weakened(min(variance / mild, 1e12))
     return prospect.releasing(
         lambda network, seed: _likelihood(mechanism, network, seed),

@@ -18,14 +18,16 @@ from dpergm.inference.planning.information import Information, whitening
 from dpergm.model.bound import BoundModel, assemble
 from dpergm.sampling.chain import Chain, find_sampler
 from dpergm.sampling.folding import fold
-from dpergm.sampling.runs import bounded, settle
+from dpergm.sampling.runs import bounded, cores, each, settle
 
 DrawLikelihood = Callable[[Network, int], Likelihood]
 
 _GROUPS = 8  # of the jackknife, and of each chain's draws
 _RELEASES = 256
+_AT_ONCE = 4
+_LEAST = 32  # draws for each release
 _DRAWS = (2048, 32768)  # the fewest and the most, for the model and for all releases together
-_STEPS = 100_000_000  # between those, each takes about so many steps
+_STEPS = 100_000_000  # between those, the model takes about so many steps, the releases twice
 _LISTED = 10_000_000  # dyads in all releases together, or ties in all networks
 
 
@@ -87,13 +89,31 @@ class Prospect:
         """That of any mechanism, whose noise lists so many dyads. `tables` if it is dyadwise."""
         if tables is not None and is_summable(self.model):
             return Information(self._clean, summed(self.model, self.coef, tables)[None])
-        wanted = min(_RELEASES * math.sqrt(effort), effort * _LISTED / (listed + 1))
         networks = self._sample.networks
+        first = self._given(draw, networks[0])
+        with bounded(first):
+            interval = settle(first, self.model.weights(self.coef)) // 2 | 1
+        total = effort * np.clip(2 * _STEPS / interval, *_DRAWS)
+        wanted = min(_RELEASES * math.sqrt(effort), effort * _LISTED / (listed + 1), total / _LEAST)
         count = _GROUPS * max(int(min(wanted, len(networks))) // _GROUPS, 2)
-        networks = networks[:: len(networks) // count][:count]
-        length = _GROUPS * max(int(effort * self._sample.draws) // (count * _GROUPS), 4)
-        draws = self._given(draw, networks, length)
-        return _kept(self._clean, draws - self._sample.mean[: len(self.names)], self._sample.draws)
+        length = max(_GROUPS * int(total / count / _GROUPS), _LEAST)
+
+        def run(chain: Chain) -> Floats:
+            chain.aim(weights)
+            return chain.draw(length, interval)[:, : len(weights)] @ jacobian
+
+        weights, jacobian = self.model.weights(self.coef), self.model.jacobian(self.coef)
+        networks, blocks = networks[:: len(networks) // count][:count], []
+        for start in range(0, count, _AT_ONCE):
+            chains = [self._given(draw, ties) for ties in networks[start : start + _AT_ONCE]]
+            blocks += each(chains, run, cores())
+        draws = np.array(blocks) - self._sample.mean[: len(self.names)]
+        return _kept(self._clean, draws, self._sample.draws)
+
+    def _given(self, draw: DrawLikelihood, ties: Ints) -> Chain:
+        """A chain given a release of this network, which is a draw itself: no burn-in is needed."""
+        likelihood = draw(Network(self.model.nodes, ties), int(self._rng.integers(2**62)))
+        return self._chain(self.model, likelihood, ties)
 
     def _chain(self, model: BoundModel, likelihood: Likelihood | None, ties: Ints) -> Chain:
         return Chain(fold(model, likelihood), ties, find_sampler(None), self._rng)
@@ -125,19 +145,6 @@ class Prospect:
         draws = np.concatenate(blocks)
         mean = draws.mean(axis=0)
         return _Sample(_replicates(_squares(draws - mean)), mean, len(draws), networks, interval)
-
-    def _given(self, draw: DrawLikelihood, networks: list[Ints], length: int) -> Floats:
-        """Draws given a release of each network. That is one itself, so needs no burn-in."""
-        weights, jacobian = self.model.weights(self.coef), self.model.jacobian(self.coef)
-        interval, blocks = 0, []
-        for ties in networks:
-            likelihood = draw(Network(self.model.nodes, ties), int(self._rng.integers(2**62)))
-            chain = self._chain(self.model, likelihood, ties)
-            with bounded(chain):
-                interval = interval or settle(chain, weights) // 2 | 1
-                chain.aim(weights)
-                blocks.append(chain.draw(length, interval)[:, : len(weights)] @ jacobian)
-        return np.array(blocks)
 
 
 def _squares(rows: Floats) -> Floats:

@@ -1,0 +1,135 @@
+"""Forecasts against closed forms and sums over every graph, and the advice that follows."""
+
+import json
+import math
+import shlex
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from scipy.stats import dlaplace
+
+import dpergm
+from chances import empty, rr, stratified
+from dpergm.cli import main
+from dpergm.inference.planning import prospect
+from dpergm.plugin import Network
+from support import random_network
+
+statistics = dpergm.mechanisms.noisy_statistics
+MATCH = 'edges + nodematch("group")'
+
+
+@pytest.fixture(autouse=True)
+def short_simulations(monkeypatch):
+    monkeypatch.setattr(prospect, "_STEPS", 1_000_000)
+
+
+def enumerated(network, formula, coef, flips):
+    """The growth of standard errors, from every pair of a true and a released graph."""
+    nodes = network.node_list
+    keys = nodes.all_keys()
+    bits = (np.arange(2 ** len(keys))[:, None] >> np.arange(len(keys))) % 2 == 1
+    g = np.array([list(dpergm.statistics(Network(nodes, keys[b]), formula).values()) for b in bits])
+    chances = np.exp(g @ coef) / np.exp(g @ coef).sum()
+    g = g - chances @ g
+    joint = chances[:, None] * np.where(bits[:, None] == bits, 1 - flips, flips).prod(axis=2)
+    scores = joint.T @ g / np.sqrt(joint.sum(axis=0))[:, None]
+    clean, kept = (np.diag(np.linalg.inv(m)) for m in (g.T * chances @ g, scores.T @ scores))
+    return np.sqrt(kept / clean)
+
+
+def test_an_independent_model_is_forecast_exactly():
+    network, formula = random_network(3, "directed"), 'edges + mutual + nodeifactor("group")'
+    mechanism, coef = stratified("group", {("a", "b"): 0.3}, default=2), [-1, 1.5, 0.4]
+    flips = mechanism.table(network.node_list).at(network.node_list.all_keys())[:, 0, 1]
+    plan = dpergm.plan(network, mechanism, model=formula, coef=coef)
+    assert list(plan.se_growth.values()) == pytest.approx(enumerated(network, formula, coef, flips))
+
+
+@pytest.mark.parametrize("flip", [0.03, 0.25])
+def test_a_dependent_model_is_forecast_also_where_little_is_kept(flip):
+    formula, coef = "edges + triangle", [-0.7, 0.6]
+    plan = dpergm.plan(4, rr(flip=flip), model=formula, coef=coef, seed=1)
+    expected = enumerated(empty(4), formula, coef, flip)
+    assert list(plan.se_growth.values()) == pytest.approx(expected, rel=0.2)
+
+
+def test_a_flooded_release_gets_a_floor_near_the_truth():
+    # With a coefficient of 0 for isolates and hardly any, edges is as in the independent model.
+    options = {"model": "edges + offset(isolates, 0)", "coef": [-3], "seed": 1}
+    plan = dpergm.plan(40, rr(epsilon=0.1), **options)
+    exact = dpergm.plan(40, rr(epsilon=0.1), density=1 / (1 + math.exp(3))).se_growth["edges"]
+    assert plan.se_growth["edges"] == pytest.approx(exact, rel=0.25)
+    assert "over " in plan.summary()
+
+
+def test_noisy_statistics_add_their_variance():
+    plan = dpergm.plan(30, statistics("edges", 0.2), model="edges", coef=[math.log(0.25)])
+    assert plan.noise_sd == pytest.approx({"edges": dlaplace.std(0.2)})
+    assert plan.se_growth["edges"] == pytest.approx((1 + dlaplace.var(0.2) / (435 * 0.16)) ** 0.5)
+    assert "No network is released" in plan.summary()
+
+
+def test_noisy_degrees_tell_of_the_density():
+    plan = dpergm.plan(30, dpergm.mechanisms.noisy_degrees(1), model="edges", coef=[-1.0])
+    variance = 435 * math.exp(-1) / (1 + math.exp(-1)) ** 2  # the degrees sum to twice the ties
+    assert plan.se_growth["edges"] == pytest.approx((1 + 7.5 * dlaplace.var(0.5) / variance) ** 0.5)
+
+
+def test_a_term_that_was_not_released_has_no_finite_error():
+    plan = dpergm.plan(random_network(20), statistics("edges", 1), model=MATCH, coef=[-2, 1])
+    assert plan.se_growth["nodematch.group"] == math.inf
+
+
+def test_statistics_suit_a_sparse_network_and_the_ties_play_no_part():
+    network = random_network(400, density=0.01)
+    advice = dpergm.advise(network, MATCH, [-6, 1])
+    assert [way.name for way in advice.ways] == ["statistics", "mix", "randomized response"]
+    assert advice == dpergm.advise(Network(network.node_list), MATCH, [-6, 1])
+    (chosen,) = advice.best.mechanisms
+    for other in (statistics(MATCH, 1), statistics(MATCH, 1, shares=[1, 3])):
+        growth = dpergm.plan(network, other, model=MATCH, coef=[-6, 1]).se_growth
+        assert advice.best.mean_growth <= math.prod(growth.values()) ** 0.5 + 1e-3
+    assert dpergm.release(network, list(advice.ways[1].mechanisms), public="all").epsilon == 1
+    assert chosen.max_degree is None
+
+
+def test_it_says_when_nothing_is_of_use():
+    advice = dpergm.advise(random_network(30), MATCH, [-2, 1], epsilon=0.02)
+    assert advice.best is None
+    assert advice.commands() == []
+    assert "No release is of use" in advice.summary()
+
+
+def test_a_curved_model_leaves_only_randomized_response():
+    advice = dpergm.advise(12, "edges + gwdegree(cutoff=11)", [-1, -0.5, 0.7], 5, seed=1)
+    assert [way.name for way in advice.ways] == ["randomized response"]
+    assert "is curved" in advice.closed["statistics"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"epsilon": 0}, {"epsilon": math.inf}, {"max_degree": 0}, {"coef": [1, 2]}]
+)
+def test_bad_input_is_refused(options):
+    with pytest.raises(dpergm.DpergmError):
+        dpergm.advise(20, "edges", **{"coef": [-1], **options})
+
+
+def test_the_verb_draws_and_its_lines_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "nodes.csv").write_text("id,group\n" + "".join(f"{k},{k % 2}\n" for k in range(24)))
+    (tmp_path / "ties.csv").write_text("from,to\n0,1\n1,2\n0,2\n")
+    model = ["--model", f"{MATCH} + gwesp(0, fixed=TRUE)", "--coef=-3,1,0.3", "--epsilon", "6"]
+    ran = CliRunner().invoke(
+        main, ["advise", "--nodes", "nodes.csv", *model, "--plot", "a.svg", "--json", "--seed", "1"]
+    )
+    assert ran.exit_code == 0, ran.output
+    assert "gwesp.fixed.0" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+    ways = json.loads(ran.stdout)["ways"]
+    assert len(ways) == 3
+    for way in ways:
+        for line, mechanism in zip(way["commands"], way["mechanisms"], strict=True):
+            words = shlex.split(line)
+            assert CliRunner().invoke(main, [*words[1:], "--overwrite"]).exit_code == 0
+            assert str(dpergm.load_release(words[-1]).mechanism) == mechanism
