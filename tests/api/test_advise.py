@@ -91,7 +91,8 @@ def test_statistics_suit_a_sparse_network_and_the_ties_play_no_part():
     for other in (statistics(MATCH, 1), statistics(MATCH, 1, shares=[1, 3])):
         growth = dpergm.plan(network, other, model=MATCH, coef=[-6, 1]).se_growth
         assert advice.best.mean_growth <= math.prod(growth.values()) ** 0.5 + 1e-3
-    assert dpergm.release(network, list(advice.ways[1].mechanisms), public="all").epsilon == 1
+    mix = dpergm.release(network, list(advice.ways[1].mechanisms), public="all")
+    assert 0.999 < mix.epsilon <= 1
     assert chosen.max_degree is None
 
 

@@ -55,7 +55,12 @@ def _per_node(end: End, name: str, nodes: NodeList, chosen: Any) -> PerDyad:
     ids = [str(nodes.ids[at]) for at in np.flatnonzero(members)]
     by = Groups(name, ids, np.where(members, np.cumsum(members) - 1, -1)).only(chosen, "nodes")
     limit(len(by.labels))
-    if by.labels and nodes.resorted and chosen is not BUT_FIRST and any(map(is_whole, several(chosen))):
+    if (
+        by.labels
+        and nodes.resorted
+        and chosen is not BUT_FIRST
+        and any(map(is_whole, several(chosen)))
+    ):
         positions = [abs(int(at)) for at in several(chosen)]
         warnings.warn(
             f"{name}: a release sorts its nodes by id, so positions may differ from those in the "

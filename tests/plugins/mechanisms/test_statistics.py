@@ -193,3 +193,10 @@ def test_the_core_finds_a_bound_only_for_independent_terms():
     assert grids(as_model(understated("silent")), NodeList(range(40)))[0].sensitivity == 5
     with pytest.raises(dpergm.DpergmError, match="no stated bound"):
         grids(as_model(understated("unknown")), NodeList(range(40)))
+
+
+def test_too_many_kinds_of_dyad_are_sampled(monkeypatch):
+    monkeypatch.setattr("dpergm.privacy.grid._MOST_WORK", 1000)
+    nodes = example_nodes("directed", 50)
+    (grid,) = grids(as_model("sender"), nodes)
+    assert (grid.bound, grid.step < 1) == (1, True)  # it cannot know that all changes are whole

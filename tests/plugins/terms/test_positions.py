@@ -9,7 +9,9 @@ from chances import rr
 GRAPH = nx.Graph([("zoe", "ann"), ("zoe", "bo")])
 
 
-@pytest.mark.parametrize("formula", ["sociality(nodes=1)", "sociality(nodes=-1)", "sociality(base=2)"])
+@pytest.mark.parametrize(
+    "formula", ["sociality(nodes=1)", "sociality(nodes=-1)", "sociality(base=2)"]
+)
 def test_positions_in_a_release_are_warned_of(formula, tmp_path):
     dpergm.statistics(GRAPH, formula)
     dpergm.release(GRAPH, rr(epsilon=9), public=[], seed=1).save(tmp_path / "r.zip")
