@@ -1,6 +1,5 @@
 """Each mechanism against its definition, and its fit against a sum over all networks."""
 
-import itertools
 import math
 import pickle
 
@@ -16,6 +15,7 @@ import dpergm
 from chances import empty, plausible
 from dpergm import DpergmError, Network, Release
 from dpergm.privacy.score import log_probability
+from every_graph import EveryGraph
 from support import KINDS, random_network
 
 pytest.importorskip("dpergm_contrib_mechanisms")
@@ -26,12 +26,8 @@ with_degrees = dpergm.mechanisms.response_with_degrees
 laplace = dpergm.mechanisms.laplace_statistics
 
 MODEL = "edges + triangle"
-PAIRS = list(itertools.combinations(range(6), 2))
-KEYS = np.array([6 * i + j for i, j in PAIRS])
-STATES = np.arange(2**15)[:, None] >> np.arange(15) & 1
-MATRICES = np.zeros((len(STATES), 6, 6))
-MATRICES[:, *zip(*PAIRS, strict=True)] = STATES
-MATRICES += MATRICES.transpose(0, 2, 1)
+EVERY = EveryGraph(6, "undirected")
+KEYS, STATES, MATRICES = EVERY.keys, EVERY.bits, EVERY.a
 COUNTS = np.stack([STATES.sum(axis=1), (MATRICES @ MATRICES * MATRICES).sum(axis=(1, 2)) / 6], 1)
 # With four triangles, a few flips still leave one, and so a finite estimate.
 TRUTH = empty(6, edges=["01", "02", "03", "12", "13", "23", "34", "45", "05"])

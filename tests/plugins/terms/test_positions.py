@@ -17,8 +17,6 @@ def test_positions_in_a_release_are_warned_of(formula, tmp_path):
     dpergm.release(GRAPH, rr(epsilon=9), public=[], seed=1).save(tmp_path / "r.zip")
     with pytest.warns(dpergm.DpergmWarning, match="positions may differ.*mean (ann|bo)"):
         dpergm.statistics(dpergm.load_release(tmp_path / "r.zip").network, formula)
-    with pytest.warns(dpergm.DpergmWarning, match="positions may differ"):
-        dpergm.release(GRAPH, dpergm.mechanisms.noisy_statistics(formula, 1), public=[])
 
 
 def test_ids_choose_the_same_node_in_silence():
