@@ -29,7 +29,7 @@ _NAME = "The frame"
 
 def frame_listing(frame: Any, how: Reading) -> Listing:
     frame, facts = _prepared(frame, how, of_nodes=False)
-    how, names = believing(how, facts), list(frame.columns)
+    (how, facts), names = believing(how, facts), list(frame.columns)
 
     def place(row: int) -> str:
         return f"{_NAME}, row {frame.index[row]}"

@@ -79,6 +79,11 @@ def test_f7_small_squares_are_told_apart_or_asked_about(file):
     assert read_network(unclear, layout="matrix", threshold=6, directed=True).n_edges == 1
 
 
+def test_a_matrix_of_ranks_is_not_taken_for_nominations(file):
+    path = file("id,V1,V2,V3,V4\n1,0,1,2,3\n2,3,0,1,2\n3,1,2,0,3\n4,1,2,3,0\n")
+    assert read_network(path, threshold=3, directed=True).n_edges == 4
+
+
 def test_the_diagonal_is_dropped_with_a_notice(file):
     with noticed("to itself dropped: 2"):
         assert read_network(file(",a,b\na,9,1\nb,1,1\n")).n_edges == 1

@@ -14,10 +14,10 @@ from dpergm_plugins.formats.tables.table import ID_NAMES, Table, plain_name, tid
 
 _SAMPLE = 200
 _DELIMITERS = "\t;,|"  # a semicolon outranks a comma, which may be a decimal mark
-_COMMENTS = re.compile(r"(?:[#%](?:[ \t][^\r\n]*)?(?:\r\n|\r|\n))*+")
+_COMMENTS = re.compile(r"(?:[#%](?:[ \t\xa0][^\r\n]*)?(?:\r\n|\r|\n))*+")
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _GRAPH_FILE = re.compile(r"\s*(?:<\?xml|<graphml|<gexf|graph\s*\[|\*vertices\s)", re.IGNORECASE)
-_SNAP = re.compile(r"(?im)^# +(un)?directed\b[\w -]{0,30}?\b(?:graph|network)\b")
+_SNAP = re.compile(r"(?im)^#[ \t\xa0]+(un)?directed\b[\w \xa0-]{0,30}?\b(?:graph|network)\b")
 _DECLARED = re.compile(r'"?sep=(.)"?(?=[\r\n])')
 
 

@@ -141,7 +141,7 @@ def _is_matrix(grid: _Grid, nodes: NodeList | None, how: Reading) -> bool:
         if len(set(grid.rows)) < height and height != width:
             return False
         if width < 2:
-            return bool(how.bipartite) and grid.columns[0] in (nodes.position if nodes else ())
+            return bool(how.bipartite and nodes and set(grid.columns) & nodes.position.keys())
         known = nodes is not None and set(grid.columns) <= nodes.position.keys()
         wide = (
             width > 2 + counts_rows(grid.rows)

@@ -22,8 +22,8 @@ from dpergm_plugins.formats.values import is_number, number, parse_attribute
 
 def usual_id_column(names: Sequence[Any]) -> int | None:
     plain = [plain_name(name) for name in names]
-    if plain[:1] == ["index"] and str(names[0]).startswith("#"):  # Netzschleuder's ties use it
-        return 0
+    if "# index" in names:  # Netzschleuder's ties use it, though the nodes have names too
+        return list(names).index("# index")
     return next((plain.index(usual) for usual in ID_NAMES if usual in plain), None)
 
 

@@ -13,12 +13,9 @@ from dpergm_plugins.formats.tables.answers import matching
 from dpergm_plugins.formats.tables.delimited import load_text, states_direction
 from dpergm_plugins.formats.tables.matrix_tables import read_matrix
 from dpergm_plugins.formats.tables.node_lists import read_nodes
-from dpergm_plugins.formats.tables.surveys import (
-    read_roster,
-    read_survey,
-    refuse_nominations,
-    without_questions,
-)
+from dpergm_plugins.formats.tables.questions import without_questions
+from dpergm_plugins.formats.tables.rosters import read_roster, refuse_nominations
+from dpergm_plugins.formats.tables.surveys import read_survey
 from dpergm_plugins.formats.tables.table import TOP, Table, filled, find_column, plain_name
 from dpergm_plugins.formats.tables.tie_lists import believing, declaring, read_ties
 from dpergm_plugins.formats.tables.workbooks import load_sheet
@@ -41,11 +38,11 @@ def table_format(name: str, load: Load, *, options: Sequence[str] = (), **rest: 
 def table_listing(table: Table, how: Reading) -> Listing:
     table, facts = _without_facts(table)
     table, questions = without_questions(table)
-    table, how = _filtered(table, how, of_nodes=False), believing(how, facts)
+    table, (how, facts) = _filtered(table, how, of_nodes=False), believing(how, facts)
     if how.nominations is not None:
         return read_survey(table, questions, how).stating(facts)
     if table.rows and not (how.columns or how.layout):
-        refuse_nominations(table.name, table.rows[0], table.below(1).column)
+        refuse_nominations(table)
     if roster := read_roster(table, how):
         return roster.stating(facts)
     if matrix := read_matrix(table, how):
@@ -54,8 +51,6 @@ def table_listing(table: Table, how: Reading) -> Listing:
         valued = how.threshold is not None or how.codes is not None
         listing = read_ties(table, how, valued=valued)
         listing = declaring(listing, states_direction(table.comments), how)
-    if how.directed is False:
-        facts = attrs.evolve(facts, directed=False)
     return listing.stating(facts)
 
 

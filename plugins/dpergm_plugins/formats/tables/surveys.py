@@ -3,45 +3,26 @@
 import fnmatch
 import math
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from dpergm.plugin import DpergmError, Listing, NodeList, Reading, notice, some
-from dpergm_plugins.formats.tables.answers import answer_values, are_coded, meanings
+from dpergm.plugin import DpergmError, Listing, NodeList, Reading, some
+from dpergm_plugins.formats.tables.answers import answer_values, meanings
 from dpergm_plugins.formats.tables.node_lists import (
     check_ids,
     id_column,
     read_attributes,
     warn_of_footer,
 )
-from dpergm_plugins.formats.tables.table import TOP, Row, Table, filled, is_unnamed, plain_name
-from dpergm_plugins.formats.tables.tie_lists import usual_ends
-from dpergm_plugins.formats.values import GAPS, NUMERIC_GAPS, cell_text, number
+from dpergm_plugins.formats.tables.questions import QUALTRICS
+from dpergm_plugins.formats.tables.table import TOP, Row, Table, filled, plain_name
+from dpergm_plugins.formats.values import NUMERIC_GAPS, cell_text, number
 
 Entry = tuple[int, Any, float]  # a respondent's row, whom they name, and 1 or NaN
-_FAMILY = re.compile(r"(Q[0-9.]+_)[0-9]+(?:_TEXT)?|(.{0,80}?[^\W\d_])[\W_]?(?:[0-9]+|[\W_][a-z])")
-_SEVERAL = re.compile(r"\s*[;,|\n]\s*")
-_QUALTRICS = {"startdate", "enddate", "responseid", "recordeddate", "externaldatareference"}
-
-
-def without_questions(table: Table) -> tuple[Table, Row]:
-    """The table without the rows that Qualtrics puts under the header, and its questions."""
-    header, *below = table.rows[:3] or [()]
-    imports = [at for at, row in enumerate(below, 1) if "ImportId" in row[0][:12]]
-    first = below[0] if below else ()
-    asked = [
-        cell for name, cell in zip(header, first, strict=False) if re.match(r"Q(ID)?[0-9]", name)
-    ]
-    worded = bool(asked) and all(" - " in cell or "? " in cell + " " for cell in asked)
-    count = imports[0] if imports else int(worded or bool(_QUALTRICS & {*map(plain_name, first)}))
-    if not count:
-        return table, ()
-    rows, lines = [header, *table.rows[count + 1 :]], [table.lines[0], *table.lines[count + 1 :]]
-    return attrs.evolve(table, rows=rows, lines=lines), first
+_SEVERAL = re.compile(r"\s*(?:[;|\n]|,(?!0+$))\s*")  # 2,0 is a number with a decimal comma
 
 
 def _matches(names: Sequence[Any], wanted: Any) -> list[int]:
@@ -85,7 +66,7 @@ def read_survey(table: Table, questions: Row, how: Reading) -> Listing:
     if how.nodes is not None and plain_name(how.id_column) not in map(plain_name, others):
         how = attrs.evolve(how, id_column=None)  # it is the node list's
     if (at := id_column(others, body, how)) in named or (
-        plain_name(header[at]) in (*_QUALTRICS, "timestamp") and how.id_column is None
+        plain_name(header[at]) in (*QUALTRICS, "timestamp") and how.id_column is None
     ):
         raise DpergmError(
             f"{table.name} has the columns {some(header, 20)}. Name the one with the respondent's "
@@ -181,18 +162,18 @@ def _with_refusals(entries: list[Entry], roster: NodeList) -> tuple[list[Entry],
     if not withheld:
         return entries, frozenset()
     named = [entry for entry in entries if entry[1] is not None]
-    taken = {(row, _loosely(head)) for row, head, _ in named}
+    taken = {(row, whole_text(head)) for row, head, _ in named}
     gaps = [
         (row, node, math.nan)
         for row in withheld
         for node in roster.ids
-        if (row, _loosely(node)) not in taken
+        if (row, whole_text(node)) not in taken
     ]
     return named + gaps, frozenset(["unobserved"])
 
 
-def _loosely(node: Any) -> Any:
-    return re.sub(r"\.0+$", "", cell_text(node))
+def whole_text(node: Any) -> Any:
+    return re.sub(r"[.,]0+$", "", cell_text(node))
 
 
 def _ticks(
@@ -232,59 +213,3 @@ def _person(column: Any, question: str, roster: NodeList, how: Reading) -> Any:
     ]
     guesses = [_typed(one, roster) if isinstance(one, str) else one for one in guesses if one != ""]
     return next((one for one in guesses if one in roster.position), guesses[-1])
-
-
-def read_roster(table: Table, how: Reading) -> Listing | None:
-    """A matrix of answers that lacks some rows, or has other columns too, as a survey."""
-    if how.codes is None or how.columns or how.bipartite or how.layout == "ties":
-        return None
-    header, body = (table.rows or [()])[0], table.below(1)
-    rows = set(body.column(0))
-    if (
-        usual_ends(header)
-        or not rows
-        or not rows < set(header[1:])
-        or len(set(header)) < len(header)
-    ):
-        return None
-    known = how.nodes.position if how.nodes else ()
-    people = [
-        name
-        for at, name in enumerate(header[1:], 1)
-        if name in rows or name in known or (not known and _holds_answers(body.column(at), how))
-    ]
-    if how.nodes is None and (absent := [name for name in people if name not in rows]):
-        how = attrs.evolve(how, nodes=NodeList(people))
-        notice(f"{table.name}: the columns {some(absent)} were read as people without a row.")
-    named = attrs.evolve(table, rows=[("id", *header[1:]), *body.rows])
-    listing = read_survey(
-        named, (), attrs.evolve(how, nominations=people, layout=None, id_column="id")
-    )
-    return attrs.evolve(listing, roster=how.nodes)
-
-
-def _holds_answers(cells: Sequence[str], how: Reading) -> bool:
-    return set(cells) <= GAPS or are_coded(cells, how.codes or {})
-
-
-def refuse_nominations(name: str, names: Sequence[Any], cells: Callable[[int], Any]) -> None:
-    """Refuse a table whose numbered columns mostly hold the ids of its rows."""
-    if len(names) < 3 or usual_ends(names):
-        return
-    families = defaultdict(list)
-    for at, column in enumerate(map(str, names)):
-        if found := _FAMILY.fullmatch(column):
-            families[found[1] or found[2]].append(at)
-    for stem, family in families.items():
-        if len(family) < 2 or 0 in family or (is_unnamed(names[0]) and len(family) == 2):
-            continue
-        named = [cell for at in family for cell in cells(at) if cell not in NUMERIC_GAPS]
-        for at in set(range(len(names))) - set(family):
-            ids = set(column := cells(at))
-            inside = sum(_loosely(cell) in ids for cell in named)
-            if len(ids) == len(column) and 2 * inside > len(named) and set(named) - {"0", "1"}:
-                raise DpergmError(
-                    f"{name} looks like a survey, with one row per respondent. If so, pass "
-                    f"nominations='{stem}*' (--nominations '{stem}*'). If each row is one "
-                    "tie, name its two ends with columns= (--columns)."
-                )

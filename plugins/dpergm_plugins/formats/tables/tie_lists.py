@@ -29,6 +29,7 @@ _END_NAMES = (
     ("fromnode", "tonode"),
 )
 _NUMBERED_ENDS = re.compile(r"(\D+)1 \1[2]|i j|u v")  # V1 and V2, node1 and node2
+_DIRECTIONS = ("directed", "undirected", "mutual")
 _VALUE_NAMES = ("tie", "weight", "weights", "value", "strength", "count")
 
 
@@ -103,8 +104,13 @@ def direction_column(names: Sequence[Any], cells: Callable[[int], Sequence[str]]
     for at, name in enumerate(names):
         if plain_name(name) == "type" and usual_ends(names):
             said = {cell.lower() for cell in set(cells(at))}
-            if said != {""} and said <= {"directed", "undirected", "mutual", ""}:
+            if said != {""} and said <= {"", *_DIRECTIONS}:
                 return at
+            if not said.isdisjoint(_DIRECTIONS[:2]):
+                raise DpergmError(
+                    f"The column {name!r} says Directed or Undirected, but also "
+                    f"{some(sorted(said - {'', *_DIRECTIONS}))}. Correct those rows."
+                )
     return None
 
 
@@ -247,10 +253,13 @@ def _unclear(table: Table, at: int) -> DpergmError:
     )
 
 
-def believing(how: Reading, facts: Facts) -> Reading:
-    """With the modes that a table states, unless the user or the node list overrules them."""
-    overruled = how.bipartite or how.directed or (how.nodes and how.nodes.bipartite)
-    return how if overruled else attrs.evolve(how, bipartite=facts.bipartite)
+def believing(how: Reading, facts: Facts) -> tuple[Reading, Facts]:
+    """With the modes and direction that a table states, unless they are overruled."""
+    if how.bipartite or how.directed or (how.nodes and how.nodes.bipartite):
+        facts = attrs.evolve(facts, bipartite=None)
+    if how.directed is False:
+        facts = attrs.evolve(facts, directed=False)
+    return attrs.evolve(how, bipartite=how.bipartite or facts.bipartite), facts
 
 
 def declaring(listing: Listing, directed: bool | None, how: Reading) -> Listing:

@@ -1,0 +1,77 @@
+"""Tells a survey from a matrix or a tie list, where `nominations` does not say."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import attrs
+
+from dpergm.plugin import DpergmError, Listing, NodeList, Reading, notice, some
+from dpergm_plugins.formats.tables.answers import meanings
+from dpergm_plugins.formats.tables.node_lists import usual_id_column
+from dpergm_plugins.formats.tables.surveys import read_survey, whole_text
+from dpergm_plugins.formats.tables.table import Table, is_unnamed
+from dpergm_plugins.formats.tables.tie_lists import usual_ends
+from dpergm_plugins.formats.values import GAPS, NUMERIC_GAPS, is_number
+
+_FAMILY = re.compile(r"(Q[0-9.]+_)[0-9]+(?:_TEXT)?|(.{0,80}?[^\W\d_])[\W_]?(?:[0-9]+|[\W_][a-z])")
+
+
+def read_roster(table: Table, how: Reading) -> Listing | None:
+    """A matrix of answers that lacks some rows, or has other columns too, as a survey."""
+    if how.codes is None or how.columns or how.bipartite or how.layout == "ties":
+        return None
+    header, body = (table.rows or [()])[0], table.below(1)
+    names = set(header)
+    if usual_ends(header) or not body.rows or len(names) < len(header):
+        return None
+    columns = [body.column(at) for at in range(len(header))]
+    who = next((at for at, ids in enumerate(columns) if {*ids} <= names - {header[at], ""}), None)
+    if who is None or is_number(header[who]) or (who == 0 and len(body.rows) == len(header) - 1):
+        return None
+    rows, people = set(columns[who]), []
+    for name, cells in zip(header, columns, strict=True):
+        if name in rows or (
+            name in how.nodes.position if how.nodes else _is_about_someone(cells, people, how)
+        ):
+            people.append(name)
+    roster = how.nodes
+    if roster is None and (absent := [name for name in people if name not in rows]):
+        roster = NodeList(people)
+        notice(f"{table.name}: the columns {some(absent)} were read as people without a row.")
+    header = (*header[:who], header[who] or "id", *header[who + 1 :])
+    how = attrs.evolve(how, nodes=roster, nominations=people, layout=None, id_column=header[who])
+    listing = read_survey(attrs.evolve(table, rows=[header, *body.rows]), (), how)
+    return attrs.evolve(listing, roster=roster)
+
+
+def _is_about_someone(cells: Sequence[str], earlier: Sequence[str], how: Reading) -> bool:
+    """Among people's columns one answer is enough, lest a slip make ties into an attribute."""
+    present = set(cells) - GAPS
+    coded = meanings(present, how.codes or {})
+    return len(coded) == len(present) or bool(earlier and coded)
+
+
+def refuse_nominations(table: Table) -> None:
+    """Refuse a table whose numbered columns mostly hold the ids of its rows."""
+    header, body = table.rows[0], table.below(1)
+    if len(header) < 3 or usual_ends(header) or is_unnamed(header[0]):
+        return
+    who = usual_id_column(header) or 0
+    families = defaultdict(list)
+    for at, name in enumerate(header):
+        if found := _FAMILY.fullmatch(name):
+            families[found[1] or found[2]].append(at)
+    if not families or len(ids := set(body.column(who))) < len(body.rows) or ids <= set(header):
+        return
+    for stem, family in families.items():
+        if len(family) < 2 or who in family or (len(family) == len(ids) and stem in ("V", "X")):
+            continue
+        named = [cell for at in family for cell in body.column(at) if cell not in NUMERIC_GAPS]
+        inside = sum(whole_text(cell) in ids for cell in named)
+        if 2 * inside > len(named) and set(named) - {"0", "1"}:
+            raise DpergmError(
+                f"{table.name} looks like a survey, with one row per respondent. If so, pass "
+                f"nominations='{stem}*' (--nominations '{stem}*'). If each row is one tie, name "
+                "its two ends with columns= (--columns)."
+            )
