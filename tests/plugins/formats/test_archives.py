@@ -1,6 +1,7 @@
 """The formats of other programs and of network archives, each by its own description."""
 
 import bz2
+import dataclasses
 import gzip
 import lzma
 import sys
@@ -12,6 +13,10 @@ import pytest
 import rdata
 import scipy.io
 import scipy.sparse
+from rdata.conversion import convert_python_to_r_data, convert_python_to_r_object
+from rdata.conversion.to_r import build_r_list, build_r_object
+from rdata.parser import RObject, RObjectType
+from rdata.unparser import unparse_data
 
 from dpergm import read_dyad_values, read_network
 from dpergm.contracts import source
@@ -101,7 +106,8 @@ def test_gexf_as_networkx_writes_it(tmp_path, kind, version):
     assert found == [9, 0.5, True, "Dee"]
 
 
-GEXF = '<gexf><graph><nodes><node id="a"/><node id="b"/><node id="c"/></nodes><edges>{}</edges></graph></gexf>'
+GEXF = '<gexf><graph><nodes><node id="a"/><node id="b"/><node id="c"/></nodes>'
+GEXF += "<edges>{}</edges></graph></gexf>"
 
 
 @pytest.mark.parametrize(
@@ -175,6 +181,56 @@ def test_r_frames_lists_and_matrices(tmp_path):
     assert pairs(read_network(path, name="ends")) == {"12", "23", "34"}
     rdata.write_rds(tmp_path / "km.rds", ties.assign(km=[5.0, 7.0]))
     assert read_dyad_values(tmp_path / "km.rds").values.tolist() == [5, 7]
+
+
+def r_object(value, **attributes):
+    """An R object with attributes, such as rdata does not write by itself."""
+    made = value if isinstance(value, RObject) else convert_python_to_r_object(value)
+    about = [(key, r_object(one)) for key, one in attributes.items()]
+    tagged = [(r_symbol(key.rstrip("_")), one) for key, one in about]
+    if not tagged:
+        return made
+    info = dataclasses.replace(made.info, attributes=True)
+    return dataclasses.replace(made, info=info, attributes=build_r_list(tagged))
+
+
+def r_symbol(name):
+    return build_r_object(
+        RObjectType.SYM, value=build_r_object(RObjectType.CHAR, value=name.encode(), gp=64)
+    )
+
+
+def saved_in_r(file, made):
+    data = dataclasses.replace(convert_python_to_r_data(None), object=made)
+    return file(unparse_data(data), "x.rds")
+
+
+def test_r_s_igraph_sparse_matrices_and_arrays(file):
+    names, ends = np.array([*"abc"]), np.array([[0.0, 1], [1, 2]])
+    about = [np.array([1.0, 0, 1]), {}, {"name": names, "age": np.arange(3.0)}, {}]
+    graph = r_object([3.0, True, *ends, None, None, None, None, about], class_="igraph")
+    network = read_network(saved_in_r(file, graph))
+    assert (network.directed, pairs(network), values(network, "age")) == (
+        True,
+        {"ab", "bc"},
+        (0, 1, 2),
+    )
+    slots = {"i": np.int32([0, 1]), "p": np.int32([0, 0, 1, 2]), "Dim": np.int32([3, 3])}
+    for kind, directed in (("ngCMatrix", True), ("nsCMatrix", False)):
+        sparse = r_object([], class_=kind, Dimnames=[names, None], **slots)
+        assert pairs(read_network(saved_in_r(file, sparse), directed=directed)) == {"ab", "bc"}
+    waves = r_object(np.array([0.0, 1, 0, 0, 0, 0, 1, 0]), dim=np.int32([2, 2, 2]))
+    found = [read_network(saved_in_r(file, waves), name=k, directed=True) for k in (1, 2)]
+    assert list(map(pairs, found)) == [{"21"}, {"12"}]
+
+
+def test_a_statnet_network_with_two_modes_and_a_deleted_edge(file):
+    edges = [None, {"inl": 3, "outl": 1, "atl": {"na": False}}]
+    nodes = [{"na": False, "vertex.names": k} for k in (1, 2, 3)]
+    parts = {"mel": edges, "gal": {"n": 3, "directed": False, "bipartite": 2}, "val": nodes}
+    made = r_object(list(parts.values()), names=np.array([*parts]), class_="network")
+    network = read_network(saved_in_r(file, made))
+    assert (network.n_dyads, pairs(network)) == (2, {"13"})
 
 
 def test_ids_that_floats_respelled_match_only_a_node_list_that_lacks_them(file):

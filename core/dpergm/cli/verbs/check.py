@@ -12,7 +12,7 @@ from dpergm.contracts.errors import PluginError
 @click.argument("names", nargs=-1)
 @json_option
 def command(names: tuple[str, ...], as_json: bool) -> None:
-    """Check that terms, mechanisms and samplers keep their contracts.
+    """Check that components keep their contracts.
 
     Each of NAMES is a component or a distribution. Without any, everything is checked.
     The exit code is 1 if anything fails.

@@ -29,7 +29,8 @@ def read_roster(table: Table, how: Reading) -> Listing | None:
     who = next((at for at, ids in enumerate(columns) if {*ids} <= names - {header[at], ""}), None)
     if who is None or is_number(header[who]) or (who == 0 and len(body.rows) == len(header) - 1):
         return None
-    rows, people = set(columns[who]), []
+    rows = set(columns[who])
+    people: list[str] = []
     for name, cells in zip(header, columns, strict=True):
         if name in rows or (
             name in how.nodes.position if how.nodes else _is_about_someone(cells, people, how)
