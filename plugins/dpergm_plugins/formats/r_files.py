@@ -101,10 +101,12 @@ def _table(source: Source, value: Value, how: Reading) -> Table | None:
             return _frame(source, value)
         if len(shape := value.attribute("dim").plain()) != 2 or how.layout == "matrix":
             return None
-        cells, narrow = value.plain(), shape[1] in (2, 3) and shape[0] != shape[1]
-        if not (how.layout or how.columns or how.nominations or (narrow and _has_ids(cells))):
+        rows, names = _dimnames(value.attribute("dimnames"))
+        narrow = shape[1] in (2, 3) and shape[0] != shape[1] and not (rows and how.bipartite)
+        told = how.layout or how.columns or how.nominations
+        if not (told or (narrow and _has_ids(value.plain()))):
             return None
-        names = _dimnames(value.attribute("dimnames"))[1] or [f"V{k + 1}" for k in range(shape[1])]
+        cells, names = value.plain(), names or [f"V{k + 1}" for k in range(shape[1])]
         columns = {name: cells[k * shape[0] : (k + 1) * shape[0]] for k, name in enumerate(names)}
         return typed_table(source, columns)
 

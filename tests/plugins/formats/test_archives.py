@@ -219,6 +219,10 @@ def test_r_s_igraph_sparse_matrices_and_arrays(file):
     for kind, directed in (("ngCMatrix", True), ("nsCMatrix", False)):
         sparse = r_object([], class_=kind, Dimnames=[names, None], **slots)
         assert pairs(read_network(saved_in_r(file, sparse), directed=directed)) == {"ab", "bc"}
+    visits = r_object(
+        np.array([3.0, 0, 1, 0, 2, 0]), dim=np.int32([3, 2]), dimnames=[names, np.array([*"xy"])]
+    )
+    assert pairs(read_network(saved_in_r(file, visits), bipartite="m", threshold=2)) == {"ax", "by"}
     waves = r_object(np.array([0.0, 1, 0, 0, 0, 0, 1, 0]), dim=np.int32([2, 2, 2]))
     found = [read_network(saved_in_r(file, waves), name=k, directed=True) for k in (1, 2)]
     assert list(map(pairs, found)) == [{"21"}, {"12"}]

@@ -70,6 +70,11 @@ def test_ordinary_surveys_give_the_same_ties(file, content, options):
     )
 
 
+def test_a_respondent_is_never_taken_for_a_row_of_questions(file):
+    network = read_network(file("id,Q1\nAl - 4b,Bo - 4b\nBo - 4b,\n"), nominations="Q1")
+    assert (network.n_nodes, network.n_edges) == (2, 1)
+
+
 def test_a_withheld_name_leaves_the_other_dyads_open(file):
     path = file("id,pal1,pal2\na,b,refused\nb,,\nc,a,\n")
     network = quietly(read_network, path, nominations="pal*", codes={"refused": None})
@@ -99,6 +104,11 @@ def test_a_roster_that_someone_did_not_answer(file, content, nodes):
     network = quietly(read_network, file(content), nodes=nodes, codes={"X": 1, "": 0})
     assert (network.nodes, pairs(network)) == (tuple("abc"), {"ab", "ac", "ba"})
     assert gaps(network) == {"ca", "cb"}
+
+
+def test_ticks_without_labels_cannot_lose_an_isolate(file):
+    with refused("its size would depend on its ties"):
+        read_network(file("X,X,\nX,X,\n,,\n"), codes={"X": 1, "": 0}, layout="matrix")
 
 
 def test_a_slip_never_turns_someone_s_column_into_an_attribute(file):
@@ -162,6 +172,10 @@ def test_value_labels(tmp_path, suffix):
         ("from,to,weight,real\na,b,1,no\n", "'real' holds answers", "threshold"),
         ("from,to,x\na,b,p\na,c,q\na,d,q\nb,c,q\nb,d,p\nc,d,q\n", "'x' holds", "threshold"),
         ("Source,Target,Type\na,b,Directed\nb,a,Directed.\n", "Correct those", "threshold"),
+        ("from,to,answer\na,b,daily\na,c,seldom\n", "'answer' holds answers", "threshold"),
+        ("from,to,close\na,b,1\na,c,0\nb,c,r\n", "'close' holds answers", "threshold"),
+        ("when,who,Q1_1,Q1_2\nMay,a,b,\nMay,b,a,\n", r"nominations='Q1_\*'", "threshold"),
+        ("year,who,whom\n2020,11,12\n2021,12,11\n", "'whom' its value.*columns=", "threshold"),
         (",a,b\na,,X\nb,,\n", "codes=", "threshold"),
     ],
 )

@@ -18,8 +18,10 @@ _DENIALS = re.compile(
     r"no|n|false|none|never|not\w*|no(?:tie|contact|answer|response|relation\w*)|absent|neither"
     r"|dk|dnk|do(?:nt|not|esnt)\w*|unknown|unsure|refused?|skipped|missing|strangers?"
     r"|dislikes?|(?:strongly)?disagree|un(?:checked|selected|ticked)|off"
+    r"|declined?|rejected|denied|negative|enem(?:y|ies)|unrelated|unacquainted|maybe"
     r"|nein|nie|nee|nooit|nej|nei|non|jamais|nunca|n[aã]o|mai|нет|否"
 )
+_QUESTION = re.compile(r"(?i)answers?|responses?|reply|q\d[\w.]*|(?:is|has|does)[_ .].*|.*\?")
 _TICKS = {"x", "✓", "✔", "y", "yes", "true", "on", "checked", "selected"}
 
 
@@ -87,9 +89,12 @@ def refuse_answers(
     said = set(cells(at))
     if len(said) > 12 or all(cell in NUMERIC_GAPS or is_number(cell) for cell in said):
         return
-    denied = any(_DENIALS.fullmatch(plain_name(cell)) or cell == "?" for cell in said)
+    denied = {"T", "F"} <= said or any(
+        _DENIALS.fullmatch(plain_name(cell)) or cell in ("?", "0", "-") for cell in said
+    )
     ticked = not said.isdisjoint(GAPS) and {cell.lower() for cell in said - GAPS} <= _TICKS
-    if denied or ticked or (len(said) > 1 and _lists_every_dyad(*map(cells, ends))):
+    asked = _QUESTION.fullmatch(str(names[at]))
+    if denied or ticked or (len(said) > 1 and (asked or _lists_every_dyad(*map(cells, ends)))):
         tail, head, name = (names[k] for k in (*ends, at))
         raise DpergmError(
             f"{source}: the column {name!r} holds answers such as {some(sorted(said), 4)}, so not "

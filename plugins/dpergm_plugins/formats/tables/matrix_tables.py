@@ -53,6 +53,11 @@ def read_matrix(table: Table, how: Reading) -> Matrix | None:
         return None
     if "" in grid.rows or "" in grid.columns:
         raise DpergmError(f"{table.name} has a row or a column without a label. Label each one.")
+    if "" in (how.codes or ()) and not grid.rows:  # an empty row or last column leaves no trace
+        raise DpergmError(
+            f"{table.name} has blank cells and no labels, so its size would depend on its ties. "
+            "Put the node ids in the first row and the first column."
+        )
     values = _values(grid, how)
     if grid.columns and not grid.rows and len(values) != grid.width:
         raise DpergmError(f"{table.name} labels its columns only. Label the rows too.")

@@ -16,7 +16,7 @@ def without_questions(table: Table) -> tuple[Table, Row]:
     imports = next((at for at, row in enumerate(top) if any(map(_IMPORT.match, row))), 0)
     if imports:
         start, stop = max(imports - 1, 1), imports + 1
-    elif len(top) > 1 and _are_questions(*top[:2]):
+    elif len(top) > 1 and _are_questions(table):
         start, stop = 1, 2
     else:
         return table, ()
@@ -25,9 +25,12 @@ def without_questions(table: Table) -> tuple[Table, Row]:
     return attrs.evolve(table, rows=rows, lines=lines), top[start]
 
 
-def _are_questions(header: Row, row: Row) -> bool:
+def _are_questions(table: Table) -> bool:
+    header, row = table.rows[:2]
     if not QUALTRICS.isdisjoint(map(plain_name, row)):
         # Under a title, this row is the header itself.
         return filled(header) >= filled(row)
     asked = [cell for name, cell in zip(header, row, strict=False) if re.match(r"Q(ID)?\d", name)]
-    return bool(asked) and all(" - " in cell or "? " in cell + " " for cell in asked)
+    if not asked or not all(" - " in cell or "? " in cell + " " for cell in asked):
+        return False
+    return all(set(asked).isdisjoint(below) for below in table.rows[2:])  # else they are ids

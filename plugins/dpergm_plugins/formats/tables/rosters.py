@@ -1,5 +1,6 @@
 """Tells a survey from a matrix or a tie list, where `nominations` does not say."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,7 +9,6 @@ import attrs
 
 from dpergm.plugin import DpergmError, Listing, NodeList, Reading, notice, some
 from dpergm_plugins.formats.tables.answers import meanings
-from dpergm_plugins.formats.tables.node_lists import usual_id_column
 from dpergm_plugins.formats.tables.surveys import read_survey, whole_text
 from dpergm_plugins.formats.tables.table import Table, is_unnamed
 from dpergm_plugins.formats.tables.tie_lists import usual_ends
@@ -58,18 +58,22 @@ def refuse_nominations(table: Table) -> None:
     header, body = table.rows[0], table.below(1)
     if len(header) < 3 or usual_ends(header) or is_unnamed(header[0]):
         return
-    who = usual_id_column(header) or 0
-    families = defaultdict(list)
+    stems = defaultdict(list)
     for at, name in enumerate(header):
         if found := _FAMILY.fullmatch(name):
-            families[found[1] or found[2]].append(at)
-    if not families or len(ids := set(body.column(who))) < len(body.rows) or ids <= set(header):
+            stems[found[1] or found[2]].append(at)
+    families = {stem: family for stem, family in stems.items() if len(family) > 1}
+    if not families or set(body.column(0)) <= set(header):
         return
+    numbered = {at for family in families.values() for at in family}
+    others = (set(body.column(at)) for at in range(len(header)) if at not in numbered)
+    distinct = list(itertools.islice((ids for ids in others if len(ids) == len(body.rows)), 20))
     for stem, family in families.items():
-        if len(family) < 2 or who in family or (len(family) == len(ids) and stem in ("V", "X")):
+        if 0 in family or (len(family) == len(body.rows) and stem in ("V", "X")):
             continue
-        named = [cell for at in family for cell in body.column(at) if cell not in NUMERIC_GAPS]
-        inside = sum(whole_text(cell) in ids for cell in named)
+        cells = (cell for at in family for cell in body.column(at))
+        named = [whole_text(cell) for cell in cells if cell not in NUMERIC_GAPS]
+        inside = max((sum(map(ids.__contains__, named)) for ids in distinct), default=0)
         if 2 * inside > len(named) and set(named) - {"0", "1"}:
             raise DpergmError(
                 f"{table.name} looks like a survey, with one row per respondent. If so, pass "

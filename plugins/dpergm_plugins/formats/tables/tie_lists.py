@@ -20,7 +20,7 @@ from dpergm_plugins.formats.tables.table import (
     is_unnamed,
     plain_name,
 )
-from dpergm_plugins.formats.values import is_number, is_value
+from dpergm_plugins.formats.values import NUMERIC_GAPS, is_number, is_value
 
 _END_NAMES = (
     *(("source", "target"), ("from", "to"), ("ego", "alter"), ("tail", "head")),
@@ -166,6 +166,8 @@ def read_ties(table: Table, how: Reading, *, valued: bool) -> Listing:
         values = answer_values(cells, labels, how, body.place, gap=table.typed)
         coded, column = values is not None, None if body is table else header[picked[2]]
         values = values if coded else body.values(cells)
+        if column and not (valued or how.columns or usual_ends(header)):
+            _refuse_third_end(table.name, [header[at] for at in picked], tails, heads, cells)
     elif valued:
         raise no_values(table.name)
     typed = direction_column(header, body.column)
@@ -173,6 +175,19 @@ def read_ties(table: Table, how: Reading, *, valued: bool) -> Listing:
     return tie_listing(
         table.name, (tails, heads), values, types, how, place=body.place, coded=coded, column=column
     )
+
+
+def _refuse_third_end(name: str, names: list[str], *columns: list[str]) -> None:
+    """Where the first column is a year or a class, the third holds ids and not values."""
+    first, second, third = map(set, columns)
+    if plain_name(names[2]) in _VALUE_NAMES or third <= {"0", "1", *NUMERIC_GAPS}:
+        return
+    if first.isdisjoint(second) and 2 * len(third & second) > len(third):
+        raise DpergmError(
+            f"{name}: by position, {names[0]!r} and {names[1]!r} would be a tie's ends and "
+            f"{names[2]!r} its value, but that column seems to hold ids. Name the two ends, then "
+            "the value if there is one, with columns= (--columns)."
+        )
 
 
 def _ends(body: Table, header: Row, ends: list[int], nodes: NodeList | None) -> list[list[str]]:
