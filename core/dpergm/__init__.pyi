@@ -4,6 +4,7 @@ from dpergm import datasets as datasets
 from dpergm import plugin as plugin
 from dpergm import testing as testing
 from dpergm.api.analyst.compare import compare as compare
+from dpergm.api.analyst.confint import confint as confint
 from dpergm.api.analyst.denoise import denoise as denoise
 from dpergm.api.analyst.diagnostics import diagnostics as diagnostics
 from dpergm.api.analyst.fit import Fit as Fit

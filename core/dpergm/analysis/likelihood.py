@@ -70,11 +70,7 @@ def loglik_gain(
 ) -> tuple[float, float]:
     """By how much the log-likelihood of `problem.model` exceeds that of the other model."""
     both, mine, theirs = _union(problem.model, coef, other, other_coef)
-    targets = problem.targets
-    if targets is not None:
-        stand_in = Toggler(both.statistics, both.nodes, problem.ties).values
-        targets = np.append(targets, stand_in[len(targets) :])
-    problem = attrs.evolve(problem, model=both, targets=targets)
+    problem = attrs.evolve(problem, model=both)
     return _gain(problem, theirs, mine, 1.0, settings)[:2]
 
 

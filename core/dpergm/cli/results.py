@@ -30,6 +30,8 @@ def fit_data(fit: "Fit") -> dict[str, Any]:
         "coef": fit.coef,
         "stderr": fit.stderr,
         "mcse": fit.mcse,
+        "p": dict(zip(fit.coef, fit._columns()["p"], strict=True)),
+        "untrusted": [fit._bound.names[k] for k in fit._intervals.marked],
         **{k: getattr(fit, k) if known else None for k in ("loglik", "loglik_mcse", "aic", "bic")},
         "warnings": estimate.warnings,
     }

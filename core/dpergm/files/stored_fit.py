@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from dpergm.files.container import Members
-from dpergm.files.stored_inputs import as_texts
+from dpergm.files.stored_inputs import StoredData, as_texts
 from dpergm.files.stored_network import Ids, write_table
 from dpergm.inference.problem import Estimate
 from dpergm.model.bound import BoundModel
 
-VERSION = 1
+VERSION = 2
+
+
+def version_for(data: StoredData, estimate: Estimate) -> int:
+    """Version 2 adds target statistics and the method "moments". Other fits stay version 1."""
+    return 1 if data.targets is None and estimate.method != "moments" else 2
 
 
 def pack_estimate(estimate: Estimate, bound: BoundModel, members: Members) -> dict[str, Any]:

@@ -18,10 +18,11 @@ from dpergm.privacy.outcome import Outcome
 
 @attrs.frozen(eq=False)
 class StoredData:
-    """Either a network, or the outcomes of releases."""
+    """Either a network, or the outcomes of releases. A network may stand in for `targets`."""
 
     network: Network | None
     outcomes: tuple[Outcome, ...]
+    targets: tuple[float, ...] | None = None
 
 
 def as_texts(values: Floats) -> Any:
@@ -41,8 +42,11 @@ def pack_inputs(
             "A term from a script must first be passed to dpergm.register."
         ) from None
     holds = "the releases" if data.outcomes else "the whole NETWORK, and is as secret as it"
+    holds = (
+        holds if data.targets is None else "target statistics, and a network simulated near them"
+    )
     members = {"README.txt": f"A dpergm {kind}. This file holds {holds}.\n\n{summary}\n".encode()}
-    manifest = {
+    manifest: dict[str, Any] = {
         "formula": str(bound.model),
         "names": bound.names,
         "network": data.network and pack_network(data.network, members, "network/"),
@@ -50,6 +54,8 @@ def pack_inputs(
             pack_outcome(one, members, f"release_{k}/") for k, one in enumerate(data.outcomes, 1)
         ],
     }
+    if data.targets is not None:
+        manifest["target_stats"] = data.targets
     return manifest, members
 
 
@@ -57,7 +63,8 @@ def unpack_data(manifest: dict[str, Any], members: Members) -> StoredData:
     entries = enumerate(manifest["releases"], 1)
     outcomes = tuple(unpack_outcome(entry, members, f"release_{k}/") for k, entry in entries)
     network = None if outcomes else unpack_network(manifest["network"], members, "network/")
-    return StoredData(network, outcomes)
+    targets = manifest.get("target_stats")
+    return StoredData(network, outcomes, None if targets is None else tuple(map(float, targets)))
 
 
 def unpack_model(manifest: dict[str, Any], nodes: NodeList) -> BoundModel:
@@ -68,4 +75,6 @@ def unpack_model(manifest: dict[str, Any], nodes: NodeList) -> BoundModel:
             "Its terms now give other coefficients than when it was saved. "
             "Install the plugins that it was fitted with, or fit it again."
         )
+    if len(manifest.get("target_stats", bound.statistic_names)) != len(bound.statistic_names):
+        raise ValueError("the target statistics are not the model's")
     return bound

@@ -142,6 +142,28 @@ def unmatched(names: Any, found: Floats, wanted: Floats, which: Ints) -> DpergmE
     )
 
 
+def not_quadratic(model: BoundModel, which: tuple[int, ...]) -> str:
+    return (
+        f"The log-likelihood is far from quadratic in {_listing([model.names[k] for k in which])}, "
+        "so these intervals and tests are not to be trusted. Use dpergm.posterior for them."
+    )
+
+
+def no_reference(node: Any) -> NoFiniteEstimateError:
+    return NoFiniteEstimateError(
+        f"No finite estimate exists: the other nodes are measured against {node!r}, whose noisy "
+        "degree is 0 or less. Leave out another node with nodes=, or use dpergm.confint or "
+        "dpergm.posterior, which need no estimate."
+    )
+
+
+def no_such_degrees() -> NoFiniteEstimateError:
+    return NoFiniteEstimateError(
+        "No finite estimate exists: the noisy degrees are at or beyond the edge of those that a "
+        "network can have. Use dpergm.confint or dpergm.posterior, which need no estimate."
+    )
+
+
 def outweighed(mode: HiddenMode) -> str:
     return (
         f"The fitted model is degenerate: networks with {mode.n_ties:,} ties within {mode.where} "

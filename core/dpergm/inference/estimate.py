@@ -9,6 +9,7 @@ from dpergm.inference import diagnosis
 from dpergm.inference.exact.choice import exact_likelihood
 from dpergm.inference.exact.dyads import dyad_rows, merged
 from dpergm.inference.exact.maximum import fit_exactly
+from dpergm.inference.exact.node_effects import NodeEffects, fit_effects
 from dpergm.inference.exact.rows import Exact
 from dpergm.inference.hidden_mode import hidden_mode
 from dpergm.inference.montecarlo.mcmle import search
@@ -24,6 +25,8 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
     model = problem.model
     if method == "mple":
         return _pseudo(problem, settings)
+    if method == "mle" and settings.prior is None and (effects := NodeEffects.of(problem)):
+        return fit_effects(effects, problem)
     if method == "mle" and (exact := exact_likelihood(problem)):
         return fit_exactly(exact, problem, settings)
     result = search(problem, find_start(problem, settings), settings)

@@ -165,7 +165,7 @@ class BoundModel:
                     f"The model has no coefficient {some(stray)}; it has {some(self.names, 20)}."
                 )
             coef = [coef.get(name, v) for name, v in zip(self.names, self.fixed, strict=True)]
-        values = _numbers(coef, "coef")
+        values = numbers(coef, "coef")
         if len(values) == self.free.sum():
             values = self.complete(values)
         if len(values) != len(self.names) or np.isnan(values).any():
@@ -175,7 +175,7 @@ class BoundModel:
     def with_offsets(self, offset_coef: Any) -> "BoundModel":
         """Fix the offsets that the formula gave no value."""
         waiting = self.is_offset & self.free
-        values = _numbers(() if offset_coef is None else offset_coef, "offset_coef")
+        values = numbers(() if offset_coef is None else offset_coef, "offset_coef")
         if len(values) != waiting.sum() or np.isnan(values).any():
             names = some(np.array(self.names)[waiting].tolist(), 20) or "none"
             raise DpergmError(
@@ -185,7 +185,7 @@ class BoundModel:
         return self.fixing(waiting, values)
 
 
-def _numbers(values: Any, what: str) -> Floats:
+def numbers(values: Any, what: str) -> Floats:
     try:
         return np.array(values, dtype=np.float64).reshape(-1)
     except (TypeError, ValueError):

@@ -47,7 +47,9 @@ def _cell(fit: Fit, name: str) -> str:
     value, error = fit.coef.get(name, math.nan), fit.stderr.get(name, math.nan)
     if math.isnan(error):
         return number(value)
-    return f"{number(value)} ({number(error)}){stars(p_value(value / error)):<3}"
+    k = fit._bound.names.index(name)
+    mark = "(!)" if k in fit._intervals.marked else stars(p_value(fit._intervals.z[k]))
+    return f"{number(value)} ({number(error)}){mark:<3}"
 
 
 def _epsilon(fit: Fit) -> str:
@@ -68,6 +70,8 @@ def _formatted(fits: dict[str, Fit], names: list[str]) -> Table:
         )
         rows.append([label, *cells])
     below = ["Standard errors in parentheses. *** p < 0.001, ** p < 0.01, * p < 0.05, . p < 0.1"]
+    if any(one._intervals.marked for one in every):
+        below.append("(!) The log-likelihood is far from quadratic here. Use dpergm.posterior.")
     releases = [release for one in every for release in one._observed.releases]
     if any(one._observed.network for one in every) or not all(one.private for one in releases):
         below.append("Not private if a fit is of the true network or of a seeded release.")

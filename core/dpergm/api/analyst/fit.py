@@ -1,9 +1,9 @@
 """`dpergm.fit`, and its result."""
 
+import functools
 import math
 import warnings
-from collections.abc import Sequence
-from statistics import NormalDist
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -11,9 +11,11 @@ import numpy as np
 
 from dpergm.analysis.likelihood import loglik, refuse_hidden_modes
 from dpergm.api import arguments
+from dpergm.api.analyst.intervals import Ends, Intervals, by_name
 from dpergm.api.analyst.observed import Observed
 from dpergm.api.analyst.simulate import simulate
 from dpergm.api.analyst.summary import fit_table, p_value
+from dpergm.api.analyst.targets import nodes_of, with_targets
 from dpergm.api.tables import Table, Text
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import DpergmError, DpergmWarning
@@ -128,16 +130,24 @@ class Fit:
         """As in ergm, the sample size is the number of observed dyads."""
         return -2 * self.loglik + math.log(self._observed.n_dyads) * self._df
 
-    def confint(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Wald intervals."""
-        z = NormalDist().inv_cdf((1 + arguments.between(level, "level", 0, 1)) / 2)
-        spans = zip(self.coef.items(), self.stderr.values(), strict=True)
-        return {name: (value - z * error, value + z * error) for (name, value), error in spans}
+    @functools.cached_property
+    def _intervals(self) -> Intervals:
+        noisy, has_prior = bool(self._observed.releases), self._prior is not None
+        return Intervals(
+            self._problem(), self._estimate, self._seed, noisy=noisy, has_prior=has_prior
+        )
+
+    def confint(self, level: float = 0.95, method: str = "auto") -> Ends:
+        """Intervals by name. An end may be infinite.
+
+        `method` is "wald", "profile", or "auto": profile likelihood for a release that was fitted
+        without sampling, and else Wald's, with a warning if noise makes those untrustworthy.
+        """
+        return by_name(self._bound.names, self._intervals.ends(level, method))
 
     def _columns(self) -> dict[str, list[float]]:
         coef, stderr = list(self.coef.values()), list(self.stderr.values())
-        z = [value / error for value, error in zip(coef, stderr, strict=True)]
-        mcse = list(self.mcse.values())
+        z, mcse = self._intervals.z.tolist(), list(self.mcse.values())
         return {"estimate": coef, "stderr": stderr, "mcse": mcse, "z": z, "p": [*map(p_value, z)]}
 
     def to_frame(self) -> Any:
@@ -157,13 +167,26 @@ class Fit:
         manifest, members = pack_inputs("fit", data, self._bound, summary)
         manifest |= stored_fit.pack_estimate(self._estimate, self._bound, members)
         manifest |= {"prior": self._prior, "seed": self._seed}
-        write_container(path, "fit", stored_fit.VERSION, manifest, members, overwrite=overwrite)
+        write_container(
+            path,
+            "fit",
+            stored_fit.version_for(data, self._estimate),
+            manifest,
+            members,
+            overwrite=overwrite,
+        )
 
     def _table(self) -> Table:
         above = [f"Formula: {self.model}", *self._observed.describe()]
         criteria = None if self._estimate.loglik is None else (self.aic, self.bic)
         return fit_table(
-            self._bound.names, self._columns(), self._estimate, self._prior, above, criteria
+            self._bound.names,
+            self._columns(),
+            self._intervals,
+            self._estimate,
+            self._prior,
+            above,
+            criteria,
         )
 
     def summary(self) -> Text:
@@ -194,6 +217,7 @@ def fit(
     method: str = "mle",
     prior: str | float | None = None,
     offset_coef: float | Sequence[float] | None = None,
+    target_stats: Mapping[str, float] | Sequence[float] | None = None,
     tolerance: float = 0.05,
     max_steps: int | None = None,
     sampler: str | Sampler | None = None,
@@ -212,6 +236,8 @@ def fit(
         prior: "weak", or the standard deviation of a normal prior on each coefficient, in
             log-odds. The estimate is then the posterior mode, which is always finite.
         offset_coef: The coefficients of the `offset(...)` terms that have none in the formula.
+        target_stats: Values of the model's statistics, other than offsets, to fit in place of a
+            network's own. `data` then gives only the nodes, and may be a node list.
         tolerance: The most Monte Carlo error in a coefficient or in its standard error, as a
             share of that standard error.
         max_steps: The work limit, in steps of all chains. By default it grows with the ties.
@@ -223,7 +249,7 @@ def fit(
     if prior is not None:
         wanted = 'prior, unless it is "weak",'
         prior = WEAK_PRIOR_SD if prior == "weak" else arguments.between(prior, wanted, 0, 1000)
-    observed = Observed.of(data)
+    observed = Observed.of(data if target_stats is None else nodes_of(data))
     bound = bind(as_model(model), observed.node_list).with_offsets(offset_coef)
     with arguments.sampling(
         seed,
@@ -235,6 +261,8 @@ def fit(
         chains=chains,
         workers=workers,
     ) as settings:
+        if target_stats is not None:
+            observed = with_targets(bound, target_stats, settings)
         result = estimate(observed.problem(bound), settings, method)
         later_seed = int(settings.rng.integers(2**53))
     for message in result.warnings:

@@ -63,6 +63,8 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit, *, seed: Any = None) -> Lik
 
 
 def _check_comparable(smaller: Fit, larger: Fit) -> None:
+    if smaller._observed.targets or larger._observed.targets:
+        raise DpergmError("Each fit to target_stats has data of its own. Compare their `loglik`.")
     one, other = (fit._observed.likelihood().dyads for fit in (smaller, larger))
     payloads = [
         [

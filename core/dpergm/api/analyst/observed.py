@@ -21,11 +21,15 @@ from dpergm.privacy.rounding import shown
 
 @attrs.frozen
 class Observed:
-    """Either `network` or `releases` is given."""
+    """Either `network` or `releases` is given.
+
+    With `targets`, the data are those statistics of one model, and `network` only stands in.
+    """
 
     node_list: NodeList
     network: Network | None = None
     releases: tuple[Release, ...] = ()
+    targets: tuple[float, ...] | None = None
 
     @classmethod
     def of(cls, data: Any) -> "Observed":
@@ -50,10 +54,11 @@ class Observed:
 
     @classmethod
     def from_stored(cls, data: StoredData) -> "Observed":
-        return cls.of([*map(Release._of, data.outcomes)] or data.network)
+        observed = cls.of([*map(Release._of, data.outcomes)] or data.network)
+        return attrs.evolve(observed, targets=data.targets)
 
     def stored(self) -> StoredData:
-        return StoredData(self.network, tuple(one._outcome for one in self.releases))
+        return StoredData(self.network, tuple(one._outcome for one in self.releases), self.targets)
 
     def likelihood(self) -> Likelihood:
         if self.network is not None:
@@ -72,6 +77,8 @@ class Observed:
     @property
     def data(self) -> Any:
         """As the user would pass it."""
+        if self.targets is not None:
+            return self.node_list
         if self.network is not None:
             return self.network
         return self.releases[0] if len(self.releases) == 1 else list(self.releases)
@@ -82,11 +89,14 @@ class Observed:
         return self.node_list.n_dyads - (len(self.network.unobserved) if self.network else 0)
 
     def problem(self, model: BoundModel) -> Problem:
-        return Problem(model, self.likelihood(), self.known_ties, self.is_complete)
+        targets = None if self.targets is None else np.array(self.targets)
+        return Problem(model, self.likelihood(), self.known_ties, self.is_complete, targets)
 
     def describe(self) -> list[str]:
         """Lines for a summary: the data, the mechanism and ε, and whether a result is private."""
         nodes = f"{len(self.node_list):,} nodes, {self.node_list.kind}"
+        if self.targets is not None:
+            return [f"Target statistics: {nodes}", "Mechanism: none; they are taken as exact."]
         if self.network is not None:
             hidden = len(self.network.unobserved)
             gaps = f", {hidden:,} dyads unobserved" if hidden else ""

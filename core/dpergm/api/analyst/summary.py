@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from dpergm.api.analyst.intervals import Intervals
 from dpergm.api.tables import Table, number
 from dpergm.inference.problem import Estimate
 
@@ -28,6 +29,7 @@ def stars(p: float) -> str:
 def fit_table(
     names: Sequence[str],
     columns: dict[str, list[float]],
+    intervals: Intervals,
     estimate: Estimate,
     prior: float | None,
     above: list[str],
@@ -38,9 +40,10 @@ def fit_table(
         "Estimate": [*map(number, columns["estimate"])],
         "Std. Error": [*map(number, columns["stderr"])],
         "MC Error": [*map(number, columns["mcse"])],
+        **_ends(intervals),
         "z value": ["" if math.isnan(z) else f"{z:.3f}" for z in columns["z"]],
         "Pr(>|z|)": [*map(_p_text, columns["p"])],
-        "": [*map(stars, columns["p"])],
+        "": ["(!)" if k in intervals.marked else stars(p) for k, p in enumerate(columns["p"])],
     }
     if not estimate.traces:
         del cells["MC Error"]
@@ -49,7 +52,7 @@ def fit_table(
         above = [*above, f"Prior: normal with mean 0 and SD {prior:g}, in log-odds"]
         title = f"Posterior Mode ({estimate.method})"
     title += "" if estimate.converged else " (NOT CONVERGED)"
-    below = ["---", _LEGEND, *estimate.notes]
+    below = ["---", _LEGEND, *intervals.notes(), *estimate.notes]
     below += [f"Warning: {message}" for message in estimate.warnings]
     if criteria is not None:
         error = f" (MC error {estimate.loglik_mcse:.2g})" if estimate.loglik_mcse else ""
@@ -59,6 +62,13 @@ def fit_table(
         )
     rows = list(zip(names, *cells.values(), strict=True))
     return Table(["", *cells], rows, [*above, "", f"{title}:"], below)
+
+
+def _ends(intervals: Intervals) -> dict[str, list[str]]:
+    if intervals.shown is None:
+        return {}
+    low, high = intervals.shown.T.tolist()
+    return {"2.5 %": [*map(number, low)], "97.5 %": [*map(number, high)]}
 
 
 def _p_text(p: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from dpergm.contracts.arrays import Floats
 from dpergm.contracts.likelihood import DyadEvidence
 from dpergm.inference.exact import noisy_sums
+from dpergm.inference.exact.count import described
 from dpergm.inference.exact.pairs import MOST_KINDS, Pairs
 from dpergm.inference.exact.rows import Exact, Table, partition
 from dpergm.inference.measured import Measured
@@ -48,7 +49,8 @@ def _of_targets(table: Table, targets: Floats, model: BoundModel, free: Floats) 
 def _of_noisy_sums(problem: Problem) -> Exact | None:
     """Where wide Laplace noise outweighs the network's own spread, intervals from the exact
     likelihood cover only 85%, as it is sharply peaked. So they come from the saddlepoint."""
-    measured = Measured.of(problem.model, problem.likelihood, _MOST_MEASURED)
+    likelihood = described(problem.model, problem.likelihood)
+    measured = Measured.of(problem.model, likelihood, _MOST_MEASURED)
     if measured is None or not measured.model.is_independent:
         return None
     pairs, width = (

@@ -56,11 +56,11 @@ def most_ties(expected: int, n_dyads: int) -> int:
 def find_start(problem: Problem, settings: Settings) -> Start:
     settings.report("Finding a start", 0.0)
     model, ties = problem.model, problem.ties
-    table = _table(problem, ties, settings)
+    table = change_table(problem, ties, settings)
     geometry, model, warnings = identified(Geometry.of(table, model), model)
     if problem.likelihood.rest:  # one dyad at a time says little here
         ties = _annealed(model, geometry, problem.likelihood, _aim(problem), settings)
-        table = _table(_as_true(model, ties), ties, settings)
+        table = change_table(_as_true(model, ties), ties, settings)
         geometry += Geometry.of(table, model)
     elif problem.complete and settings.prior is None:
         absent = _absent(model, problem.statistics(ties), ties, geometry)
@@ -105,7 +105,7 @@ def matching(
     """
     nothing = Likelihood(DyadEvidence.none(model.nodes))
     blank = _as_true(model, np.zeros(0, np.int64))
-    table = _table(blank, blank.ties, settings)
+    table = change_table(blank, blank.ties, settings)
     geometry, held, _ = identified(Geometry.of(table, model), model)
     aim = Aim([part.statistic for part in model.parts if wanted[part.columns.start]], values, None)
     ties = _annealed(held, geometry, nothing, aim, settings)
@@ -148,7 +148,7 @@ def _annealed(
     finite = attrs.evolve(model, fixed=np.clip(model.fixed, -_FAR, _FAR))
 
     def refit(ties: Ints, dependent: bool, start: Floats) -> tuple[Floats, float]:
-        table = _table(_as_true(model, ties), ties, settings)
+        table = change_table(_as_true(model, ties), ties, settings)
         start = np.where(model.free, start, 0.0)
         coef, moved = _climb(table, _simpler(finite)[dependent], geometry, start)
         return np.where(model.free, coef, model.fixed), moved
@@ -156,7 +156,8 @@ def _annealed(
     return anneal(model, given, aim, refit, settings)
 
 
-def _table(problem: Problem, ties: Ints, settings: Settings) -> Table:
+def change_table(problem: Problem, ties: Ints, settings: Settings) -> Table:
+    """The change statistics of these ties' dyads, or of a weighted sample of them."""
     width = len(problem.model.statistic_names)
     seen = max(len(ties), len(problem.likelihood.dyads.keys))
     most = min(8 * seen, max(3 * seen, 400_000), _MOST_ENTRIES // width)
@@ -183,7 +184,7 @@ def _redraw(problem: Problem, chain: Chain, coef: Floats, settings: Settings) ->
         before = chain.n_ties + 10
         chain.aim(problem.model.weights(coef))
         chain.draw(1, max(8 * sweep(chain), 4096))
-    return _table(problem, chain.state.ties(), settings)
+    return change_table(problem, chain.state.ties(), settings)
 
 
 def _absent(model: BoundModel, values: Floats, ties: Ints, geometry: Geometry) -> Ints:

@@ -66,6 +66,12 @@ class Thresholds:
     short_step: float = 0.5  # standard errors, over which the information stays as probed
     most_probed_growth: float = 4  # in a round, as every round pays for its probes
 
+    # Checking Wald intervals, by the slope at their ends as a share of the quadratic's.
+    least_slope: float = 0.5  # as for a count of 2, or where noise makes the likelihood level off
+    most_slope: float = 2.5  # as for the other end of that count's interval
+    slope_error: float = 0.2  # in standard errors, so 0.1 of the quadratic's slope
+    checking_share: float = 1.0  # of the fit's own steps, that the check may take
+
     # Releases without a network.
     least_weighted_share: float = 0.3  # with more in effect, weighing beats a second chain
     normal_ties: int = 30  # from which statistics are normal enough to match their moments

@@ -1,0 +1,46 @@
+"""`target_stats`: a node list and some statistics, in place of a network."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dpergm.api.analyst.observed import Observed
+from dpergm.contracts.attribute import some
+from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.network import Network
+from dpergm.contracts.nodes import NodeList
+from dpergm.inference.montecarlo.start import matching
+from dpergm.inference.problem import Settings
+from dpergm.model.bound import BoundModel, numbers
+
+
+def nodes_of(data: Any) -> Network:
+    """The network without ties on the data's nodes."""
+    if not isinstance(data, NodeList):
+        observed = Observed.of(data)
+        if observed.releases:
+            raise DpergmError(
+                "target_stats are taken as exact, and would replace the release. Leave them out "
+                "to fit the release, or pass release.node_list."
+            )
+        data = observed.node_list
+    return Network(data, np.zeros(0, np.int64))
+
+
+def with_targets(model: BoundModel, given: Any, settings: Settings) -> Observed:
+    """The statistics as data, with a network near them for chains to start from."""
+    wanted = np.concatenate(
+        [
+            np.full(len(p.statistic.names), not model.is_offset[p.coefficients.start])
+            for p in model.parts
+        ]
+    )
+    names = [name for name, own in zip(model.statistic_names, wanted, strict=True) if own]
+    if isinstance(given, Mapping):
+        given = [given[name] for name in names] if set(given) == set(names) else ()
+    values = numbers(given, "target_stats")
+    if not len(names) or len(values) != len(names) or not np.isfinite(values).all():
+        raise DpergmError(f"target_stats needs one finite number for each of {some(names, 20)}.")
+    ties, targets = matching(model, wanted, values, settings)
+    return Observed(model.nodes, Network(model.nodes, ties), targets=tuple(targets.tolist()))
