@@ -127,7 +127,7 @@ GEXF += "<edges>{}</edges></graph></gexf>"
         ("x.csv", "# Directed graph: x\n# Nodes: 2\n1,2\n2,1\n", {"12", "21"}),
         ("x.net", '*Vertices 2\n*Arcs :1 "likes"\n*Arcs\n1: 2 1\n', {"21"}),
     ],
-    ids=lambda value: str(value)[-25:],
+    ids=lambda value: value[-25:] if isinstance(value, str) else None,
 )
 def test_a_file_s_word_on_direction_is_believed(file, name, content, ties):
     network = read_network(file(content, name))
