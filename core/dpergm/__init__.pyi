@@ -13,6 +13,9 @@ from dpergm.api.analyst.fit import load_fit as load_fit
 from dpergm.api.analyst.gof import gof as gof
 from dpergm.api.analyst.likelihoods import kl_divergence as kl_divergence
 from dpergm.api.analyst.likelihoods import likelihood_ratio_test as likelihood_ratio_test
+from dpergm.api.analyst.posterior import Posterior as Posterior
+from dpergm.api.analyst.posterior import load_posterior as load_posterior
+from dpergm.api.analyst.posterior import posterior as posterior
 from dpergm.api.analyst.simulate import simulate as simulate
 from dpergm.api.analyst.simulate import statistics as statistics
 from dpergm.api.components import mechanisms as mechanisms

@@ -33,6 +33,7 @@ def run(line):
         "inspect release.zip",
         "fit release.zip edges",
         "fit release.zip edges --naive",
+        "posterior release.zip edges",
         "statistics release.zip edges",
         "export release.zip out.csv",
         *(f"{verb} fit.zip" for verb in ("gof", "denoise", "diagnostics", "compare")),

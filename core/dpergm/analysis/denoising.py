@@ -1,47 +1,27 @@
-"""The true network given a release: draws of it, and the probability of each tie."""
+"""The true network given a release: the coefficients to draw it at, and the chance of each tie."""
 
-import attrs
 import numpy as np
 
+from dpergm.analysis.drawing import Draw
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.inference.exact.rows import Rows, normalize
-from dpergm.inference.problem import Estimate, Problem, Settings
+from dpergm.inference.problem import Estimate, Problem
 from dpergm.model.evaluate import Toggler
-from dpergm.sampling.chain import Chain
-from dpergm.sampling.folding import fold
-from dpergm.sampling.runs import bounded, settle
 
 
-@attrs.frozen(eq=False)
-class Draw:
-    """The keys of a network's ties, and the weights that it was drawn at."""
-
-    ties: Ints
-    weights: Floats
-
-
-def draw_networks(problem: Problem, estimate: Estimate, n: int, settings: Settings) -> list[Draw]:
-    """Each draw has coefficients of its own, from the estimate's normal distribution.
+def around(estimate: Estimate, lower: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """Rows of coefficients from the estimate's normal distribution.
 
     At the estimate alone, intervals would leave out that it was made from the same release.
     """
-    model, uncertain = problem.model, np.isfinite(np.diag(estimate.covariance))
-    stderr = np.sqrt(np.diag(estimate.covariance)[uncertain])
-    correlation = estimate.covariance[np.ix_(uncertain, uncertain)] / np.outer(stderr, stderr)
-    shifts = settings.rng.multivariate_normal(0 * stderr, correlation, n, method="eigh") * stderr
-    chain = Chain(fold(model, problem.likelihood), problem.ties, settings.sampler, settings.rng)
-    draws: list[Draw] = []
-    with bounded(chain):
-        interval = 2 * settle(chain, model.weights(estimate.coef))
-        for shift in shifts:
-            settings.report("Drawing networks", len(draws) / n)
-            coef = estimate.coef.copy()
-            coef[uncertain] += shift
-            weights = model.weights(np.maximum(coef, model.lower()))
-            chain.aim(weights)
-            chain.draw(1, interval)
-            draws.append(Draw(chain.state.ties(), weights))
-    return draws
+    uncertain = np.isfinite(np.diag(estimate.covariance))
+    coefs = np.tile(estimate.coef, (n, 1))
+    if uncertain.any():
+        stderr = np.sqrt(np.diag(estimate.covariance)[uncertain])
+        correlation = estimate.covariance[np.ix_(uncertain, uncertain)] / np.outer(stderr, stderr)
+        shifts = rng.multivariate_normal(0 * stderr, correlation, n, method="eigh")
+        coefs[:, uncertain] += shifts * stderr
+    return np.maximum(coefs, lower)
 
 
 def tie_probabilities(problem: Problem, draws: list[Draw], keys: Ints) -> Floats:

@@ -10,22 +10,30 @@ from dpergm.contracts.errors import DpergmError
 
 if TYPE_CHECKING:
     from dpergm.api.analyst.fit import Fit
+    from dpergm.api.analyst.posterior import Posterior
 
 seed_option = click.option("--seed", type=int, help="Makes the result repeatable.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing file.")
 plot_option = click.option("--plot", type=Path, metavar="FILE", help="Draw it, as PNG, PDF or SVG.")
 
 
+def _described(result: "Fit | Posterior") -> dict[str, Any]:
+    releases = result._observed.releases
+    return {
+        "formula": str(result.model),
+        "method": result.method,
+        "converged": result.converged,
+        "mechanisms": [{"mechanism": str(r.mechanism), "epsilon": r.epsilon} for r in releases],
+        "private": result._observed.is_private,
+    }
+
+
 def fit_data(fit: "Fit") -> dict[str, Any]:
     """A fit as JSON data. The log-likelihood is in it if it has been computed."""
-    estimate, releases = fit._estimate, fit._observed.releases
+    estimate = fit._estimate
     known = estimate.loglik is not None
     return {
-        "formula": str(fit.model),
-        "method": fit.method,
-        "converged": fit.converged,
-        "mechanisms": [{"mechanism": str(r.mechanism), "epsilon": r.epsilon} for r in releases],
-        "private": bool(releases) and all(one.private for one in releases),
+        **_described(fit),
         "prior": fit._prior,
         "coef": fit.coef,
         "stderr": fit.stderr,
@@ -37,6 +45,12 @@ def fit_data(fit: "Fit") -> dict[str, Any]:
     }
 
 
+def posterior_data(posterior: "Posterior") -> dict[str, Any]:
+    """Each column of the summary, by coefficient."""
+    columns = {name: posterior._by_name(values) for name, values in posterior._columns().items()}
+    return {**_described(posterior), **columns, "warnings": posterior._sample.warnings}
+
+
 def check_plot(path: Path | None, overwrite: bool) -> None:
     from dpergm.files.atomic import check_writable
 
@@ -46,12 +60,16 @@ def check_plot(path: Path | None, overwrite: bool) -> None:
         check_writable(path, overwrite=overwrite)
 
 
-def show_table(result: Any, plot: Path | None, overwrite: bool, as_json: bool) -> None:
-    """Print a result that has `to_frame` and `plot`, and draw it if asked."""
+def draw(result: Any, plot: Path | None, overwrite: bool) -> None:
     from dpergm.files.atomic import atomic_write
 
     if plot is not None:
         with atomic_write(plot, overwrite) as file:
             result.plot().savefig(file, format=plot.suffix[1:].lower(), dpi=130)
+
+
+def show_table(result: Any, plot: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Print a result that has `to_frame` and `plot`, and draw it if asked."""
+    draw(result, plot, overwrite)
     rows = result.to_frame().to_dict("records")
     show(repr(result), {"notes": result._notes, "rows": rows}, as_json)

@@ -18,6 +18,12 @@ _OPTIONS = [
     ),
     click.option("--workers", type=int, help="Local processes. By default one per core."),
     click.option("--dask", metavar="ADDRESS", help="Run on the Dask scheduler at this address."),
+    click.option(
+        "--method",
+        type=click.Choice(["mle", "posterior"]),
+        default="mle",
+        help="Estimate by maximum likelihood, or by the posterior mean.",
+    ),
     click.option("--prior", metavar="weak|SD", help="A prior for every fit, as in `dpergm fit`."),
     click.option("--max-steps", type=float, help="The work limit of each release's fit."),
     click.option("--overwrite", is_flag=True, help="Replace tables and figures in the folder."),

@@ -7,16 +7,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 _BAND, _LINE = "#a6c8e6", "#2a6fb0"
+_MOST_LABELS = 25
 
 
-def plot_gof(table: Any, model_feature: str, title: str) -> Figure:
+def plot_gof(table: Any, title: str) -> Figure:
     groups = list(table.groupby("feature", sort=False))
     n_rows = (len(groups) + 1) // 2
     figure = Figure(figsize=(10, 3.3 * n_rows), layout="constrained")
     for k, (feature, rows) in enumerate(groups, 1):
         axes = figure.add_subplot(n_rows, 2, k)
-        if feature == model_feature:
-            _statistics(axes, rows)
+        if feature.startswith(("model ", "released ")):
+            _statistics(axes, rows, feature)
         else:
             _counts(axes, rows, feature)
     figure.legend(*figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
@@ -24,7 +25,7 @@ def plot_gof(table: Any, model_feature: str, title: str) -> Figure:
     return figure
 
 
-def _statistics(axes: Any, rows: Any) -> None:
+def _statistics(axes: Any, rows: Any, feature: str) -> None:
     """Statistics differ in scale, so each is shown relative to its own simulated range."""
     rows = rows[(rows.high > rows.low) | (rows.observed != rows["mean"])]
     half = ((rows.high - rows.low) / 2).replace(0, 1)
@@ -33,8 +34,9 @@ def _statistics(axes: Any, rows: Any) -> None:
     axes.hlines(places, low, high, color=_BAND, linewidth=7)
     axes.axvline(0, color=_LINE, linewidth=1)
     axes.plot(seen, places, "ko", markersize=4)
-    axes.set_yticks(places, rows.value, parse_math=False)
-    axes.set_xlabel("model statistics: from the simulated mean, in half-ranges")
+    every = 1 + len(rows) // _MOST_LABELS
+    axes.set_yticks(places[::every], rows.value[::every], parse_math=False)
+    axes.set_xlabel(f"{feature}: from the simulated mean, in half-ranges")
 
 
 def _counts(axes: Any, rows: Any, feature: str) -> None:

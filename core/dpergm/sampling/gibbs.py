@@ -46,6 +46,28 @@ class Dyads:
         return last[1]
 
 
+def change_at(graph: Graph, hooks: Hooks, i: int, j: int, tied: bool) -> float:
+    """The live terms' log-odds of a tie, given the rest. `leave_as` must follow."""
+    if tied:
+        graph._lift(i, j)
+        hooks.after_removing(graph, i, j)
+    return hooks.change(graph, i, j)
+
+
+def leave_as(graph: Graph, hooks: Hooks, i: int, j: int, tied: bool, drawn: bool) -> None:
+    """Give a dyad that was `tied` or not its new state."""
+    if drawn != tied:
+        hooks.count(1.0 if drawn else -1.0)
+    if drawn:
+        hooks.before_adding(graph, i, j)
+        if tied:
+            graph._put_back(i, j)
+        else:
+            graph._add(i, j)
+    elif tied:
+        graph._discard()
+
+
 class _Sweeps:
     """A sweep's row holds the statistics as it began, and then its control variates."""
 
@@ -85,10 +107,7 @@ class _Sweeps:
         hooks, i, j = self.hooks, int(self._dyads[3 * d]), int(self._dyads[3 * d + 1])
         cell, odds = self._dyads[3 * d + 2] * self.n_folded, self._odds[d]
         tied = graph.has_tie(i, j)
-        if tied:
-            graph._lift(i, j)
-            hooks.after_removing(graph, i, j)
-        log_odds = hooks.change(graph, i, j)
+        log_odds = change_at(graph, hooks, i, j, tied)
         if log_odds != 0.0 and 0.0 < odds < math.inf:
             odds *= math.exp(log_odds) if log_odds < 400.0 else math.inf
         chance = odds / (1.0 + odds) if odds < math.inf else 1.0
@@ -100,17 +119,9 @@ class _Sweeps:
         drawn = self.random.uniform() < chance
         if drawn != tied:
             sign = 1.0 if drawn else -1.0
-            hooks.count(sign)
             for k in range(self.n_folded):
                 self._folded[k] += sign * self._table[cell + k]
-        if drawn:
-            hooks.before_adding(graph, i, j)
-        if drawn and tied:
-            graph._put_back(i, j)
-        elif drawn:
-            graph._add(i, j)
-        elif tied:
-            graph._discard()
+        leave_as(graph, hooks, i, j, tied, drawn)
         return drawn and not tied
 
 

@@ -74,6 +74,20 @@ def settle(chain: Chain, weights: Floats) -> int:
     """Run the chain into equilibrium, and return the steps between nearly independent draws."""
     chain.aim(weights)
     chain.draw(1, _LEAST_BURN_IN)  # a nearly empty network can look settled for a while
+    interval, mixed = pilot(chain, weights)
+    if not mixed:
+        warnings.warn(
+            "The chain mixes very slowly, so the draws may depend on its start and on each "
+            "other. The model may be degenerate. Set burn_in and interval to run it longer.",
+            DpergmWarning,
+            stacklevel=2,
+        )
+    return interval
+
+
+def pilot(chain: Chain, weights: Floats) -> tuple[int, bool]:
+    """Run until the draws are many times the chain's memory. Returns the steps between nearly
+    independent draws, and whether it came to that."""
     interval = sweep(chain) // 4 | 1
     while True:
         chain.aim(weights)
@@ -81,15 +95,9 @@ def settle(chain: Chain, weights: Floats) -> int:
         moving = draws[..., varies(draws)]
         time = autocorrelation_time(moving).max(initial=1.0)
         if time <= _PILOT_DRAWS / 24 and _PILOT_DRAWS * interval >= 16 * sweep(chain):
-            return max(int(2 * time * interval), sweep(chain))
+            return max(int(2 * time * interval), sweep(chain)), True
         if _PILOT_DRAWS * interval > max(_MOST_PILOT_SWEEPS * sweep(chain), 1 << 24):
-            warnings.warn(
-                "The chain mixes very slowly, so the draws may depend on its start and on each "
-                "other. The model may be degenerate. Set burn_in and interval to run it longer.",
-                DpergmWarning,
-                stacklevel=2,
-            )
-            return _PILOT_DRAWS * interval // 24
+            return _PILOT_DRAWS * interval // 24, False
         interval = 2 * interval + 1
 
 

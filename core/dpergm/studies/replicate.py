@@ -8,6 +8,7 @@ import attrs
 
 from dpergm.api.analyst.fit import Fit, fit
 from dpergm.api.analyst.likelihoods import kl_divergence
+from dpergm.api.analyst.posterior import posterior
 from dpergm.contracts.errors import (
     ConvergenceError,
     DpergmError,
@@ -66,12 +67,17 @@ class Job:
             for use, (kind, one) in enumerate(data.items(), 1)
         }
 
+    def _fit(self, data: Any, seed: list[int]) -> Fit:
+        model, options = self.design.model, {**self.design.options, "workers": 1, "progress": False}
+        if options.pop("method", None) is None:
+            return fit(data, model, seed=seed, chains=2, **options)
+        ess = max(round(options.pop("tolerance") ** -2), 20)
+        return posterior(data, model, seed=seed, ess=ess, **options)._summarized()
+
     def _trial(self, data: Any, seed: list[int]) -> Trial:
-        design, names = self.design, estimated(self.reference)
+        names = estimated(self.reference)
         try:
-            result = fit(
-                data, design.model, seed=seed, chains=2, workers=1, progress=False, **design.options
-            )
+            result = self._fit(data, seed)
             kl = kl_divergence(self.reference, result, seed=[*seed, 1], progress=False)
         except NoFiniteEstimateError as error:
             return Trial(NO_FINITE, error)

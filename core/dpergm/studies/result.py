@@ -99,6 +99,7 @@ class Study:
             f"Formula: {design.model}",
             self._reference._observed.describe()[0],
             f"Releases by each mechanism: {frame['replicates'][0]}, from the seed {self.seed}",
+            *["Estimates: posterior means"] * ("method" in design.options),
             *(f"Prior: {prior}" for prior in [design.options["prior"]] if prior),
             "",
         ]

@@ -1,13 +1,17 @@
 """`dpergm.study`."""
 
 import contextlib
+import json
 import secrets
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
+
 from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit, fit
+from dpergm.api.analyst.priors import PriorChoice, read_prior
 from dpergm.api.curator.release import Release
 from dpergm.api.networks.convert import as_network
 from dpergm.api.progress import reporting
@@ -21,6 +25,7 @@ from dpergm.contracts.mechanism import Mechanism
 from dpergm.contracts.network import Network
 from dpergm.contracts.term import Model, Term
 from dpergm.files.atomic import PathLike
+from dpergm.model.bound import bind
 from dpergm.model.formula import as_model
 from dpergm.privacy import rules
 from dpergm.privacy.public import public_part
@@ -45,7 +50,8 @@ def study(
     checkpoint: PathLike | None = None,
     workers: int | None = None,
     dask: Any = None,
-    prior: str | float | None = None,
+    method: Literal["mle", "posterior"] = "mle",
+    prior: PriorChoice | None = None,
     tolerance: float = 0.05,
     max_steps: int | None = None,
     if_unobserved: Literal["public", "absent"] | None = None,
@@ -63,6 +69,8 @@ def study(
             also with more replicates.
         workers: Local processes. By default one per core.
         dask: A Dask client, or a scheduler's address. Its workers are sent the true network.
+        method: With "posterior", each estimate is a posterior mean, from 1 / tolerance² effective
+            draws. It is still compared with the true network's maximum likelihood estimate.
         prior, tolerance, max_steps: As in `dpergm.fit`. The true network is fitted with the same
             prior, to a 2.5 times finer tolerance, and with a work limit raised to match.
         if_unobserved: As in `dpergm.release`.
@@ -71,12 +79,18 @@ def study(
     if dask is not None and workers is not None:
         raise DpergmError("A Dask cluster has its own workers. Give dask or workers, not both.")
     workers = cores() if workers is None else arguments.whole(workers, "workers")
-    options = {
-        "prior": prior if prior in (None, "weak") else arguments.between(prior, "prior", 0, 1000),
+    arguments.one_of(method, "method", ("mle", "posterior"))
+    truth, model = _true_network(network), as_model(model)
+    options: dict[str, Any] = {
+        "prior": prior,
         "tolerance": arguments.between(tolerance, "tolerance", 0, 1),
         "max_steps": None if max_steps is None else arguments.whole(max_steps, "max_steps"),
     }
-    truth, model = _true_network(network), as_model(model)
+    if method == "posterior":
+        options |= {"method": method, "prior": _stated("weak" if prior is None else prior)}
+        read_prior(options["prior"], bind(model, truth.node_list))
+    elif prior not in (None, "weak"):
+        options["prior"] = arguments.between(prior, "prior", 0, 1000)
     arms = arms_of(mechanisms, truth.node_list)
     for arm in arms:
         rules.check_unobserved(truth, arm.mechanism, if_unobserved)
@@ -113,6 +127,11 @@ def study(
     return Study(design, job.reference, done)
 
 
+def _stated(prior: PriorChoice) -> Any:
+    """As a checkpoint gives it back."""
+    return json.loads(json.dumps(prior, default=lambda other: np.asarray(other).tolist()))
+
+
 def _true_network(network: Any) -> Network:
     """With its nodes in the order of a release."""
     if isinstance(network, Release):
@@ -127,6 +146,8 @@ def _true_network(network: Any) -> Network:
 
 def _reference(design: Design, progress: bool | None) -> Fit:
     options = {**design.options, "tolerance": design.options["tolerance"] / _REFERENCE_PRECISION}
+    if options.pop("method", None):
+        options |= {"prior": None, "max_steps": None}
     if options["max_steps"] is not None:
         options["max_steps"] = round(options["max_steps"] * _REFERENCE_PRECISION**2)
     try:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from dpergm.analysis import denoising
+from dpergm.analysis.drawing import Draw, networks_at
 from dpergm.api import arguments
-from dpergm.api.analyst.fit import Fit, as_fit
+from dpergm.api.analyst.fit import Fit
+from dpergm.api.analyst.posterior import Posterior, as_result
 from dpergm.api.analyst.simulate import statistics
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network, Pair, pair_keys
@@ -17,7 +19,7 @@ from dpergm.contracts.term import Model, Term
 class Denoised:
     """Draws of the true network given the data and the fitted model."""
 
-    def __init__(self, fit: Fit, draws: list[denoising.Draw]) -> None:
+    def __init__(self, fit: Fit | Posterior, draws: list[Draw]) -> None:
         self._fit, self._draws, self._nodes = fit, draws, fit._bound.nodes
 
     @property
@@ -60,15 +62,20 @@ class Denoised:
         return f"<Denoised: {len(self._draws)} draws of the true network>"
 
 
-def denoise(fit: Fit, n: int = 200, *, seed: Any = None, progress: bool | None = None) -> Denoised:
-    """Draw n true networks given the fit's release, or given its observed dyads."""
-    if as_fit(fit)._observed.is_complete:
+def denoise(
+    fit: Fit | Posterior, n: int = 200, *, seed: Any = None, progress: bool | None = None
+) -> Denoised:
+    """Draw n true networks given the release, or the observed dyads, of a fit or a posterior."""
+    if as_result(fit)._observed.is_complete:
         raise DpergmError(
             "This fit took its network as true and complete, so there is nothing to denoise. "
             "Fit the release itself, not release.network."
         )
+    problem, n = fit._problem(), arguments.whole(n, "n")
     with arguments.sampling(seed, progress) as settings:
-        draws = denoising.draw_networks(
-            fit._problem(), fit._estimate, arguments.whole(n, "n"), settings
-        )
+        if isinstance(fit, Posterior):
+            coefs = fit._coefficients(n, settings.rng)
+        else:
+            coefs = denoising.around(fit._estimate, problem.model.lower(), n, settings.rng)
+        draws = networks_at(problem.model, problem.likelihood, problem.ties, coefs, settings)
     return Denoised(fit, draws)

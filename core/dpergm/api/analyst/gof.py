@@ -7,16 +7,22 @@ import numpy as np
 
 from dpergm.analysis import features
 from dpergm.api import arguments
-from dpergm.api.analyst.fit import Fit, as_fit
+from dpergm.api.analyst.fit import Fit
+from dpergm.api.analyst.posterior import Posterior, as_result
+from dpergm.api.curator.release import Release
 from dpergm.api.tables import FrameResult
-from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.noise import Noise
+from dpergm.inference.problem import Settings
+from dpergm.model.bound import BoundModel
 from dpergm.model.evaluate import values
 from dpergm.privacy import rules
 
 MODEL = "model statistics"
 _COLUMNS = ["feature", "value", "observed", "mean", "low", "high", "p"]
+
+# Of one network or release: for each feature, counts by whole number, or values by name.
+Found = dict[str, dict[Any, float]]
 
 
 class GoodnessOfFit(FrameResult):
@@ -27,50 +33,76 @@ class GoodnessOfFit(FrameResult):
         """A matplotlib figure with a panel per feature."""
         from dpergm.plots.gof import plot_gof
 
-        return plot_gof(self.to_frame(), MODEL, self._notes[0])
+        return plot_gof(self.to_frame(), self._notes[0])
 
 
-def gof(fit: Fit, n: int = 100, *, seed: Any = None, progress: bool | None = None) -> GoodnessOfFit:
+def gof(
+    fit: Fit | Posterior, n: int = 100, *, seed: Any = None, progress: bool | None = None
+) -> GoodnessOfFit:
     """Compare degrees, shared partners, distances and the model's statistics with n simulations.
 
     A release is compared with simulated releases. Of several, the first with a network is used.
+    If none holds a network, each released number is compared with its simulations.
     """
-    observed, n = as_fit(fit)._observed, arguments.whole(n, "n", 2)
+    observed, n = as_result(fit)._observed, arguments.whole(n, "n", 2)
     release = next((one for one in observed.releases if one.has_network), None)
     seen = release.network if release else observed.network
-    if seen is None:
-        raise DpergmError(
-            "This release holds no network to compare with. "
-            "Compare its statistics with those of fit.simulate() instead."
-        )
     with arguments.sampling(seed, progress) as settings:
         settings.report("Simulating", 0.0)
         simulated = fit.simulate(n, seed=settings.rng)
-        if release is not None:
-            noise = Noise.seeded(int(settings.rng.integers(2**62)))
-            drawn = (rules.draw(one, release.mechanism, noise) for one in simulated)
-            simulated = [Network(seen.node_list, p["ties"], p["unobserved"]) for p in drawn]
-        if not any(len(one.unobserved) for one in simulated):  # else the mechanism made the gaps
-            simulated = [
-                Network(one.node_list, np.setdiff1d(one.ties, seen.unobserved)) for one in simulated
-            ]
-        sources = features.sources(seen.n_nodes, settings.rng)
-        found: list[dict[str, Any]] = []
-        for network in (seen, *simulated):
-            settings.report("Measuring", len(found) / n)
-            own = values(fit._bound.statistics, Network(fit._bound.nodes, network.ties))
-            named = dict(zip(fit._bound.statistic_names, own.tolist(), strict=True))
-            found.append({MODEL: named, **features.distributions(network, sources)})
-    kind = "releases" if release else "networks"
+        noise = Noise.seeded(int(settings.rng.integers(2**62)))
+        if seen is None:
+            found = _released_numbers(observed.releases, simulated, noise)
+        else:
+            if release is not None:
+                drawn = (rules.draw(one, release.mechanism, noise) for one in simulated)
+                simulated = [Network(seen.node_list, p["ties"], p["unobserved"]) for p in drawn]
+            found = _features(fit._bound, seen, simulated, settings)
+    kind = "releases" if observed.releases else "networks"
     notes = [f"Goodness of fit against {n} simulated {kind}", *observed.describe()]
     return GoodnessOfFit(_COLUMNS, list(_rows(found)), notes)
 
 
-def _rows(found: list[dict[str, Any]]) -> Iterator[list[Any]]:
+def _features(
+    model: BoundModel, seen: Network, simulated: list[Network], settings: Settings
+) -> list[Found]:
+    if not any(len(one.unobserved) for one in simulated):  # else the mechanism made the gaps
+        simulated = [
+            Network(one.node_list, np.setdiff1d(one.ties, seen.unobserved)) for one in simulated
+        ]
+    sources = features.sources(seen.n_nodes, settings.rng)
+    found: list[Found] = []
+    for network in (seen, *simulated):
+        settings.report("Measuring", len(found) / len(simulated))
+        own = values(model.statistics, Network(model.nodes, network.ties))
+        named = dict(zip(model.statistic_names, own.tolist(), strict=True))
+        found.append({MODEL: named, **features.distributions(network, sources)})
+    return found
+
+
+def _released_numbers(
+    releases: tuple[Release, ...], simulated: list[Network], noise: Noise
+) -> list[Found]:
+    """Numbers go by the names of the statistics that they measure, or else by their places."""
+    found: list[Found] = [{} for _ in range(len(simulated) + 1)]
+    for number, release in enumerate(releases, 1):
+        measured = release.likelihood().measured
+        names = [name for one in measured for part in one.statistics for name in part.names]
+        drawn = (rules.draw(one, release.mechanism, noise) for one in simulated)
+        for own, payload in zip(found, [release.payload, *drawn], strict=True):
+            for key, array in payload.items():
+                fit = len(names) == len(array)
+                labels = names if fit else [str(k + 1) for k in range(len(array))]
+                feature = f"released {key}" + f" ({number})" * (len(releases) > 1)
+                own[feature] = dict(zip(labels, map(float, array), strict=True))
+    return found
+
+
+def _rows(found: list[Found]) -> Iterator[list[Any]]:
     """The first of `found` is the data's."""
     for feature in found[0]:
         levels = list(dict.fromkeys(level for one in found for level in one[feature]))
-        if feature != MODEL:
+        if not any(isinstance(level, str) for level in levels):
             finite = [level for level in levels if level != features.UNREACHABLE]
             unreachable = [features.UNREACHABLE] * (len(finite) < len(levels))
             levels = [*range(min(finite, default=0), max(finite, default=-1) + 1), *unreachable]

@@ -29,17 +29,18 @@ def command(
     seed: int | None,
     as_json: bool,
 ) -> None:
-    """Estimate the true network behind a saved fit's release.
+    """Estimate the true network behind the release of a saved fit or posterior.
 
     With FORMULA, prints its statistics with intervals. Without, prints tie probabilities as CSV.
     """
-    from dpergm import denoise, load_fit
+    from dpergm import denoise
+    from dpergm.api.analyst.posterior import load_result
     from dpergm.api.tables import FrameResult, Table
     from dpergm.files.networks.writing import write
 
     if networks is not None and networks.exists():
         raise click.UsageError(f"{networks} already exists. Name a new folder.")
-    fit = load_fit(path, max_bytes=max_bytes())
+    fit = load_result(path, max_bytes=max_bytes())
     denoised = denoise(fit, draws, seed=seed, progress=True)
     note = None if fit._observed.is_private else _NOT_PRIVATE
     if formula is None:

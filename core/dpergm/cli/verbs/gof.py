@@ -20,12 +20,13 @@ from dpergm.cli.results import check_plot, overwrite_option, plot_option, seed_o
 def command(
     path: str, draws: int, plot: Path | None, overwrite: bool, seed: int | None, as_json: bool
 ) -> None:
-    """Compare a saved fit's data with simulations that carry the same noise."""
-    from dpergm import gof, load_fit
+    """Compare a saved fit's or posterior's data with simulations that carry the same noise."""
+    from dpergm import gof
+    from dpergm.api.analyst.posterior import load_result
 
     check_plot(plot, overwrite)
     show_table(
-        gof(load_fit(path, max_bytes=max_bytes()), draws, seed=seed, progress=True),
+        gof(load_result(path, max_bytes=max_bytes()), draws, seed=seed, progress=True),
         plot,
         overwrite,
         as_json,

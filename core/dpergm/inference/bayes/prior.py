@@ -1,0 +1,181 @@
+"""Normal priors on the free coefficients. They depend on the node list and the model alone."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Bools, Floats, Ints
+from dpergm.contracts.nodes import NodeList
+from dpergm.model.bound import BoundModel
+from dpergm.model.evaluate import Toggler
+
+# In log-odds; tests/benchmarks/priors.py compares them with others. A dependent term acts on a tie
+# several times over, so the same effect takes a smaller coefficient.
+WEAK_SD, DEPENDENT_SD = 2.5, 1.5
+_SHAPE_SD = 1.0  # a decay acts through e^-decay, so it hardly matters beyond 3
+_MOST_ENTRIES = 1 << 19
+
+
+@attrs.frozen(eq=False)
+class Prior:
+    """A normal distribution, cut off below `lower`.
+
+    Samplers move in *positions*, which are the coefficients unless one has a lower limit: that
+    coefficient is its limit plus log(1 + e^position).
+    """
+
+    kind: str
+    mean: Floats
+    covariance: Floats
+    lower: Floats
+    precision: Floats = attrs.field(init=False)
+
+    @precision.default
+    def _inverse(self) -> Floats:
+        scale = np.outer(self.sd, self.sd)
+        return np.linalg.inv(self.covariance / scale) / scale
+
+    @functools.cached_property
+    def _is_cut(self) -> bool:
+        return bool((self.lower > -np.inf).any())
+
+    @property
+    def sd(self) -> Floats:
+        """Before the cut."""
+        return np.sqrt(np.diag(self.covariance))
+
+    def coefficients(self, positions: Floats) -> Floats:
+        if not self._is_cut:
+            return positions
+        return np.where(self.lower > -np.inf, self.lower + np.logaddexp(0, positions), positions)
+
+    def position(self, coefficients: Floats) -> Floats:
+        """A little inside, for a coefficient at its limit."""
+        above = (coefficients - self.lower).clip(0.05, 500)
+        return np.where(self.lower > -np.inf, np.log(np.expm1(above)), coefficients)
+
+    def slopes(self, positions: Floats) -> Floats:
+        """Of each coefficient in its position."""
+        if not self._is_cut:
+            return np.ones_like(positions)
+        return np.where(self.lower > -np.inf, np.exp(-np.logaddexp(0, -positions)), 1.0)
+
+    def log_density(self, positions: Floats) -> Floats:
+        """Of positions, up to a constant."""
+        off = self.coefficients(positions) - self.mean
+        stretch = np.log(self.slopes(positions).clip(1e-300))
+        return (stretch - (off @ self.precision) * off / 2).sum(axis=-1)
+
+    def gradient(self, positions: Floats, score: Floats) -> Floats:
+        """The log posterior's, given the log-likelihood's gradient in the coefficients."""
+        slopes, off = self.slopes(positions), self.coefficients(positions) - self.mean
+        return (score - off @ self.precision) * slopes + 1 - slopes
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each coefficient's mean and sd, after the cut."""
+        mean, sd = self.mean.copy(), self.sd
+        for k in np.flatnonzero(self.lower > -np.inf).tolist():
+            mean[k], sd[k] = self.marginal(k).mean(), self.marginal(k).std()
+        return mean, sd
+
+    def marginal(self, k: int) -> Any:
+        """A frozen scipy distribution."""
+        from scipy.stats import truncnorm
+
+        mean, sd = self.mean[k], self.sd[k]
+        return truncnorm((self.lower[k] - mean) / sd, np.inf, mean, sd)
+
+
+def weak(model: BoundModel, sd: float = WEAK_SD, dependent_sd: float = DEPENDENT_SD) -> Prior:
+    """Each effect has mean 0 and this sd, per typical difference between two dyads. So has the
+    average dyad's log-odds by the independent terms, about those of a sparse network.
+
+    An intercept's own coefficient would not do for that: it is the log-odds of a dyad whose
+    covariates are all 0, which may be like no dyad at all.
+    """
+    free, shape, dependent = model.free, model.is_shape[model.free], model.is_dependent[model.free]
+    plain = ~dependent & ~shape
+    jacobian, density = model.jacobian(model.typical()), np.exp(sparse_log_odds(model.nodes))
+    first, later = _changes(model, 0.0), _changes(model, density / (1 + density)) @ jacobian
+    changes = first @ jacobian
+    # A dependent statistic is mostly a count, whose unit is 1. One on a finer scale gets its own.
+    units = np.where(dependent, _typical_changes(later).clip(max=1), _typical_differences(changes))
+    mean = np.where(shape, model.typical()[free], 0.0)
+    covariance = np.diag(
+        np.where(shape, _SHAPE_SD, np.where(dependent, dependent_sd, sd) / units) ** 2
+    )
+    intercept = _intercept(changes, plain)
+    if intercept is not None:
+        rest = np.eye(len(mean)) - np.outer(intercept, plain * changes.mean(axis=0))
+        covariance = rest @ covariance @ rest.T + sd**2 * np.outer(intercept, intercept)
+        fixed = model.weights(np.where(model.is_dependent, 0.0, model.complete(mean)))
+        offset = first.mean(axis=0) @ np.where(np.isinf(fixed), 0.0, fixed)
+        mean = mean + intercept * (sparse_log_odds(model.nodes) - offset)
+    return Prior("weak", mean, covariance, model.lower()[free])
+
+
+def centred(model: BoundModel, sd: float) -> Prior:
+    """Independent, with mean 0 and this sd per typical change that is not 0, as in a fit."""
+    changes = _changes(model, 0.0) @ model.jacobian(model.typical())
+    units = np.where(model.is_dependent[model.free], 1.0, _typical_changes(changes))
+    return Prior("centred", 0 * units, np.diag((sd / units) ** 2), model.lower()[model.free])
+
+
+def named(model: BoundModel, given: Mapping[str, tuple[float, float]]) -> Prior:
+    """These means and sds, independently. The other coefficients keep the weak prior."""
+    default = weak(model)
+    mean, covariance = default.mean.copy(), default.covariance.copy()
+    for name, (centre, sd) in given.items():
+        k = model.free_names.index(name)
+        covariance[k] = covariance[:, k] = 0.0
+        mean[k], covariance[k, k] = centre, sd**2
+    return Prior("named", mean, covariance, default.lower)
+
+
+def sparse_log_odds(nodes: NodeList) -> float:
+    """Odds of e to the number of others that a node could have a tie with."""
+    partners = nodes.n_dyads * (1 if nodes.directed else 2) / len(nodes)
+    return min(1 - float(np.log(partners + 1)), 0.0)
+
+
+def _changes(model: BoundModel, density: float) -> Floats:
+    """The statistics' changes for many dyads, on a network of independent ties."""
+    nodes, rng = model.nodes, np.random.default_rng(0)
+    ties = np.unique(_some_dyads(nodes, round(density * nodes.n_dyads), rng))
+    keys = _some_dyads(nodes, max(_MOST_ENTRIES // len(model.statistic_names), 4096), rng)
+    return Toggler(model.statistics, nodes, ties).changes(*nodes.ends(keys))
+
+
+def _some_dyads(nodes: NodeList, size: int, rng: np.random.Generator) -> Ints:
+    """The keys of about this many uniform dyads, or of all if there are no more."""
+    if nodes.n_dyads <= max(size, 1 << 16):
+        return rng.permutation(nodes.all_keys())[:size]
+    sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
+    tails, heads = (rng.choice(side, size) for side in sides)
+    return nodes.keys(tails, heads)[tails != heads]
+
+
+def _typical_changes(changes: Floats) -> Floats:
+    counts = np.count_nonzero(changes, axis=0)
+    return np.where(counts > 0, np.sqrt((changes**2).sum(axis=0) / counts.clip(1)), 1.0)
+
+
+def _typical_differences(changes: Floats) -> Floats:
+    """The root mean square difference between two dyads that differ: 1 for any indicator."""
+    units = _typical_changes(changes)
+    for k, column in enumerate(changes.T):
+        shares = np.unique((column / units[k]).round(12), return_counts=True)[1] / len(column)
+        if len(shares) > 1:
+            units[k] = np.sqrt(2 * column.var() / (1 - shares @ shares))
+    return units
+
+
+def _intercept(changes: Floats, usable: Bools) -> Floats | None:
+    """The least change of these coefficients that adds 1 to every dyad's log-odds, if any does."""
+    scale = _typical_changes(changes)
+    own, direction = (changes / scale)[:, usable], np.zeros(changes.shape[1])
+    direction[usable] = np.linalg.lstsq(own.T @ own, own.sum(axis=0))[0] / scale[usable]
+    return direction if np.allclose(changes @ direction, 1, atol=1e-4) else None

@@ -1,0 +1,141 @@
+"""An unbiased estimate of a dyadwise release's likelihood, by annealing (Neal 2001).
+
+A network is drawn from the model, and then takes in the release's evidence a little at each
+sweep. A visit that raises a dyad's odds from o to o' weighs (1 + o') / (1 + o), with the dyad's
+own state summed out. So the estimate is exact for independent terms, and only dependence adds
+error: little where the release says little, which is where gradients serve worst.
+"""
+
+import math
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, Ints, isolated
+from dpergm.contracts.graph import Graph
+from dpergm.contracts.likelihood import DyadEvidence
+from dpergm.contracts.stream import Stream
+from dpergm.model.evaluate import Toggler
+from dpergm.model.hooks import Hooks
+from dpergm.native.program import Prepared
+from dpergm.sampling.gibbs import Dyads, change_at, leave_as
+
+_LEAST_BURN_IN = 3.0  # sweeps
+_RELAXATIONS = 3.0  # that the burn-in lasts beyond those
+_MOST_BURN_IN, _MOST_SWEEPS = 150, 400
+_HOPELESS = 20.0  # log-likelihood; more than dependence can add to a rough estimate
+
+
+class _Annealing:
+    def __init__(self, dyads: Dyads, ratios: Floats, hooks: Hooks, random: Stream) -> None:
+        self.hooks, self.random, self.n_dyads = hooks, random, len(ratios)
+        self._dyads, self._ratios = dyads.rows, ratios
+        self._odds, self._last, self._factors = (isolated(0 * ratios) for _ in range(3))
+        self._numbers = isolated(np.zeros(3))  # the least useful value, the variance wanted, sweeps
+        self.expected = self.owed = self.leaving = self.unrest = self.usual = 0.0
+
+    def __call__(self, graph: Graph, i: int, j: int) -> float:
+        while graph.n_ties:
+            i, j = graph.tie(0)
+            change_at(graph, self.hooks, i, j, True)
+            leave_as(graph, self.hooks, i, j, True, False)
+        self.usual = 0.0
+        self.relax(graph)
+        self.expected = self.owed = self.leaving = 0.0
+        sweeps, memory, variance = 1, 1.0, 0.0
+        while sweeps < min(_LEAST_BURN_IN + _RELAXATIONS * memory, _MOST_BURN_IN):
+            self.unrest = 0.0 if sweeps < 3 else self.unrest
+            rough = self.relax(graph)
+            sweeps += 1
+            # Ties that others brought about last a while, and bring about more.
+            lifetime = (self.owed + sweeps) / (self.leaving + sweeps)
+            memory = lifetime * (self.expected + sweeps) / (self.expected - self.owed + sweeps)
+            variance = memory * self.unrest / max(sweeps - 2, 1)
+            if sweeps > 2 and rough + _HOPELESS + 4 * math.sqrt(variance) < self._numbers[0]:
+                self._numbers[2] = sweeps
+                return rough
+        count = int(min(variance / self._numbers[1] + 1, _MOST_SWEEPS))
+        self._numbers[2] = sweeps + count
+        for d in range(self.n_dyads):
+            self._factors[d] = self._ratios[d] ** (1 / count)
+        total = 0.0
+        for _ in range(count):
+            total += self.absorb(graph)
+        return total
+
+    def relax(self, graph: Graph) -> float:
+        """A sweep of the model. Returns the log-likelihood as if each dyad were the only one seen,
+        and adds up how much that changes from sweep to sweep, and what dependence does."""
+        total, product, usual, self.usual = 0.0, 1.0, _factor(self.usual), 0.0
+        for d in range(self.n_dyads):
+            i, j = int(self._dyads[3 * d]), int(self._dyads[3 * d + 1])
+            tied = graph.has_tie(i, j)
+            log_odds = change_at(graph, self.hooks, i, j, tied)
+            odds, alone = self._odds[d] * _factor(log_odds), self._odds[d] * usual
+            self.usual += max(log_odds, -50.0) / self.n_dyads
+            chance = odds / (1 + odds)
+            weight = 1 - chance + chance * self._ratios[d]
+            if weight != self._last[d]:
+                self.unrest += 2 * ((weight - self._last[d]) / (weight + self._last[d])) ** 2
+                self._last[d] = weight
+            self.expected += chance
+            if odds > alone:
+                owed = chance - alone / (1 + alone)
+                self.owed += owed
+                self.leaving += owed * (1 - chance)
+            leave_as(graph, self.hooks, i, j, tied, self.random.uniform() < chance)
+            product *= weight
+            if not 1e-100 < product < 1e100:
+                total, product = total + math.log(product), 1.0
+        return total + math.log(product)
+
+    def absorb(self, graph: Graph) -> float:
+        """A sweep that takes in one more share of the evidence. Returns its log weight."""
+        total, product = 0.0, 1.0
+        for d in range(self.n_dyads):
+            i, j = int(self._dyads[3 * d]), int(self._dyads[3 * d + 1])
+            tied = graph.has_tie(i, j)
+            before = self._odds[d] * _factor(change_at(graph, self.hooks, i, j, tied))
+            after = before * self._factors[d]
+            self._odds[d] *= self._factors[d]
+            leave_as(graph, self.hooks, i, j, tied, self.random.uniform() * (1 + after) < after)
+            product *= (1 + after) / (1 + before)
+            if not 1e-100 < product < 1e100:
+                total, product = total + math.log(product), 1.0
+        return total + math.log(product)
+
+
+def _factor(log_odds: float) -> float:
+    return 1.0 if log_odds == 0.0 else math.exp(min(log_odds, 200.0))
+
+
+class Annealer:
+    """`dyads` are those of the model alone. The evidence must leave every dyad open."""
+
+    def __init__(self, dyads: Dyads, evidence: DyadEvidence, rng: np.random.Generator) -> None:
+        self.dyads, self.sweeps = dyads, 0
+        nodes, (untied, tied) = dyads.folding.model.nodes, evidence.at(dyads.uncertain).T
+        self._constant = float(untied.sum())
+        self.state = Toggler(dyads.folding.live, nodes)
+        self.state.graph = Graph(nodes, dyads.uncertain)  # with room for any network
+        self._record = _Annealing(dyads, np.exp(tied - untied), self.state.hooks, Stream(rng))
+        self._run = Prepared(self._record, self.state.graph)
+
+    def loglik(self, weights: Floats, least: float = -np.inf, variance: float = 1.0) -> float:
+        """The estimate's log, with about this variance. Far below `least`, it is only rough."""
+        record = self._record
+        record._odds[:] = self.dyads.odds(weights).clip(max=1e130)
+        record.hooks.weights[:] = self.dyads.folding.live_weights(weights)
+        record._numbers[:2] = least - self._constant, variance
+        value = self._run(0, 0) + self._constant
+        self.sweeps += int(record._numbers[2])
+        return value
+
+    def values(self) -> Floats:
+        """The statistics where the last estimate ended, with 0 for the folded ones."""
+        folding = self.dyads.folding
+        return folding.arranged(np.append(0 * folding.empty, self.state.values))
+
+    def ties(self) -> Ints:
+        """Where the last estimate ended: nearly a draw given the release."""
+        self._run.read_back()
+        return self.state.ties()
