@@ -12,7 +12,7 @@ from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.noise import Noise
 from dpergm.contracts.reading import Reading, brief, extra, notice
 from dpergm.contracts.registry import Elsewhere, Registry, hookimpl
-from dpergm.contracts.sampler import Proposal, sampler
+from dpergm.contracts.sampler import Move, Proposal, Step, sampler
 from dpergm.contracts.source import Source
 from dpergm.contracts.spelling import folded
 from dpergm.contracts.statistic import Curve, Data, Dependent, Derived, PerDyad, PerPair, Statistic
@@ -52,6 +52,7 @@ __all__ = [
     "Listing",
     "Measurement",
     "Mechanism",
+    "Move",
     "Network",
     "NodeList",
     "Noise",
@@ -64,6 +65,7 @@ __all__ = [
     "Registry",
     "Source",
     "Statistic",
+    "Step",
     "Stream",
     "Target",
     "Writing",

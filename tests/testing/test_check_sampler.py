@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dpergm import PluginError
-from dpergm.plugin import Proposal, sampler
+from dpergm.plugin import Move, Proposal, sampler
 from dpergm.testing import check_sampler
 
 NO_RATIO, OFF_BY_ONE, WRONG_WHEN_EMPTY, SKIPS_A_DYAD, BLIND_TO_NOISE, DIRECTED_ONLY = range(6)
@@ -106,3 +106,33 @@ def test_a_sampler_that_differs_once_compiled_is_caught():
     differing = sampler("differing")(lambda *_: Proposal(propose, {"flags": np.ones(2, bool)}))
     with pytest.raises(PluginError, match="compiled and as plain Python"):
         check_sampler(differing)
+
+
+def untested(graph, target, random, data, step):
+    i, j = graph.random_dyad(random)
+    step.toggle(i, j)
+    return 1.0 if random.below(8) else 0.0
+
+
+def as_a_proposal(graph, target, random, data, step):
+    return 0, 1, 1.0
+
+
+def too_long(graph, target, random, data, step):
+    for j in range(1, 4):
+        step.toggle(0, j)
+    return 1.0
+
+
+@pytest.mark.parametrize(
+    ("move", "message"),
+    [
+        (Move(untested, always_accepted=True), "always accepted must keep the distribution"),
+        (Move(as_a_proposal), "return the ratio alone"),
+        (Move(too_long, most_toggles=2), "more toggles than its most_toggles"),
+        (Move(untested, share=0), "no step with a share"),
+    ],
+)
+def test_a_bad_move_is_caught(move, message):
+    with pytest.raises(PluginError, match=message):
+        check_sampler(sampler("mine")(lambda graph, target: move))

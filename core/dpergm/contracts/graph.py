@@ -235,14 +235,15 @@ class Graph:
     def _is_full(self) -> bool:
         return self.n_ties >= self._most_ties or self._used > self._most_used
 
-    def _grow(self, n_ties: int) -> None:
-        """Make room for twice as many ties. Called from Python only."""
+    def _grow(self, n_ties: int, at_once: int = 1) -> None:
+        """Make room for twice as many ties, which may come `at_once`. Called from Python only."""
         self._most_ties = 2 * n_ties + 64
         self._most_used = 2 * self._used
-        slots = self._most_used + 4 * self.n_nodes  # one more tie can move two whole rows
+        halves = 2 * (self._most_ties + at_once)
+        # A tie can move two whole rows. In all, a row's moves take under four times its degree.
+        slots = self._most_used + min(4 * self.n_nodes * at_once, 4 * halves)
         self._neighbor, self._half = np.resize(self._neighbor, slots), np.resize(self._half, slots)
-        self._end = np.resize(self._end, 2 * self._most_ties)
-        self._slot = np.resize(self._slot, 2 * self._most_ties)
+        self._end, self._slot = np.resize(self._end, halves), np.resize(self._slot, halves)
 
     def _ends(self) -> tuple[Ints, Ints]:
         """The tails and the heads of all ties. Called from Python only."""

@@ -60,6 +60,7 @@ class Toggler:
         self.nodes = nodes
         self.graph = Graph(nodes, ties)
         self.hooks = Hooks(statistics, len(nodes))
+        self._at_once = 1
         self._visit(*nodes.ends(ties), np.zeros(0), toggle=True)
 
     @property
@@ -87,7 +88,13 @@ class Toggler:
 
     def make_room(self) -> None:
         if self.graph._is_full():
-            self.graph._grow(self.graph.n_ties)
+            self.graph._grow(self.graph.n_ties, self._at_once)
+
+    def reserve(self, at_once: int) -> None:
+        """From now on, keep room for so many ties between two calls of `make_room`."""
+        if at_once > self._at_once:
+            self._at_once = at_once
+            self.graph._grow(self.graph.n_ties, at_once)
 
     def _visit(self, tails: Ints, heads: Ints, out: Floats, toggle: bool) -> None:
         visit, done = _Visit(self.hooks, tails, heads, out, toggle), 0

@@ -141,7 +141,9 @@ def _hook(statistic: Statistic, out: Floats, weights: Floats, n_nodes: int) -> _
     return _Hook(statistic, out, weights)
 
 
-class _Update:
+class Update:
+    """Tells a plugin with state of a tie that comes (sign 1) or has gone (sign -1)."""
+
     def __init__(self, owner: str, update: Callable[..., Any], data: Any, sign: int) -> None:
         self.owner, self.update, self.data, self.sign = owner, update, data, sign
 
@@ -159,9 +161,9 @@ def _update_parts(graph: Graph, i: int, j: int, sign: int, parts: Hooks) -> None
         parts.before_adding(graph, i, j)
 
 
-def _updates(hook: _Hook, statistic: Statistic) -> list[Callable[[int], _Update]]:
+def _updates(hook: _Hook, statistic: Statistic) -> list[Callable[[int], Update]]:
     if isinstance(hook, _DerivedHook):
-        return [lambda sign: _Update(hook.owner, _update_parts, hook.parts, sign)]
+        return [lambda sign: Update(hook.owner, _update_parts, hook.parts, sign)]
     if isinstance(statistic, Dependent) and (update := statistic.update):
-        return [lambda sign: _Update(hook.owner, update, hook.data, sign)]
+        return [lambda sign: Update(hook.owner, update, hook.data, sign)]
     return []

@@ -14,13 +14,17 @@ from dpergm.native.plain import is_plain
 
 
 class Calls:
-    """Records of any shapes, each compiled alone and called by pointer. Gives the sum."""
+    """Records of any shapes, each compiled alone and called by pointer.
+
+    A call gives the sum over all of them, or the result of the one numbered `which`.
+    """
 
     def __init__(self, records: Iterable[Any]) -> None:
         self.records = list(records)
 
-    def __call__(self, graph: Any, i: int, j: int) -> float:
-        return sum(record(graph, i, j) for record in self.records)
+    def __call__(self, graph: Any, i: int, j: int, which: int | None = None) -> float:
+        called = self.records if which is None else [self.records[which]]
+        return sum(record(graph, i, j) for record in called)
 
 
 class Fields:

@@ -95,7 +95,7 @@ class Pointers(_Callable):
         super().__init__("Calls")
 
     def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
-        return types.float64(args[0], types.int64, types.int64).replace(recvr=self)
+        return types.float64(args[0], *[types.int64] * (len(args) - 1)).replace(recvr=self)
 
 
 def _widened(kind: Any) -> Any:
@@ -195,18 +195,22 @@ def _check_nodes(context: Any, builder: Any, routine: Routine, kinds: Any, args:
 
 
 @lower_builtin(Pointers, Pointers, Record, types.int64, types.int64)
+@lower_builtin(Pointers, Pointers, Record, types.int64, types.int64, types.int64)
 def _call_pointers(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    kinds = (signature.args[1], *signature.args[1:])  # any record is passed as an address
+    kinds = (signature.args[1], *signature.args[1:4])  # any record is passed as an address
     function_type = context.call_conv.get_function_type(types.float64, kinds)
     pairs = builder.inttoptr(_constant_slot(builder, args[0], 0), WORD.as_pointer())
     total = cgutils.alloca_once(builder, ir.DoubleType())
     builder.store(ir.DoubleType()(-0.0), total)
-    with cgutils.for_range(builder, _constant_slot(builder, args[0], 1)) as loop:
+    start, stop = WORD(0), _constant_slot(builder, args[0], 1)
+    if len(args) == 5:
+        start, stop = args[4], builder.add(args[4], WORD(1))
+    with cgutils.for_range(builder, stop, start=start) as loop:
         pair = builder.gep(pairs, [builder.mul(loop.index, WORD(2))])
         function = builder.inttoptr(_constant_slot(builder, pair, 0), function_type.as_pointer())
         record = builder.inttoptr(_constant_slot(builder, pair, 1), WORD.as_pointer())
         status, value = context.call_conv.call_function(
-            builder, function, types.float64, kinds, [record, *args[1:]]
+            builder, function, types.float64, kinds, [record, *args[1:4]]
         )
         with cgutils.if_unlikely(builder, status.is_error):
             context.call_conv.return_status_propagate(builder, status)

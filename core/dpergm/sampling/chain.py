@@ -12,14 +12,14 @@ from dpergm import native
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.registry import default_registry
-from dpergm.contracts.sampler import Proposal, SamplerDeclaration
+from dpergm.contracts.sampler import Kinds, SamplerDeclaration, as_kinds
 from dpergm.contracts.statistic import PerDyad
 from dpergm.contracts.stream import Stream
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.folding import Folding
-from dpergm.sampling.steps import Steps
+from dpergm.sampling.moves import steps_of
 
-Sampler = Callable[..., Proposal]
+Sampler = Callable[..., Kinds]
 
 _LISTEN_SECONDS = 0.1
 
@@ -81,17 +81,12 @@ class Chain:
         self._obey_certainties()
         self.state.hooks.weights[:] = folding.live_weights(weights)
         owner = f"The sampler {self.sampler.declaration.name}"
-        proposal = self.sampler(self.state.graph, self._target)
-        if not isinstance(proposal, Proposal):
-            raise PluginError(f"{owner} must return a Proposal.")
-        self._steps = Steps(
-            owner,
-            proposal,
-            self._target,
-            self._random,
-            self.state.hooks,
-            folding.table,
-            self._folded,
+        kinds = as_kinds(self.sampler(self.state.graph, self._target), owner)
+        if not kinds:
+            raise PluginError(f"{owner} offers no step with a share above 0 on this network.")
+        offers = [(owner, kind) for kind in kinds]
+        self._steps = steps_of(
+            offers, self.state, self._target, self._random, folding.table, self._folded
         )
 
     def draw(self, n: int, interval: int) -> Floats:

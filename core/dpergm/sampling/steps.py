@@ -15,29 +15,43 @@ from dpergm.model.hooks import Hooks
 from dpergm.native import Fields
 
 
-class Steps:
-    """Takes steps, and every `interval` of them writes the folded and live values to a row."""
+class Tally:
+    """Keeps the folded and the live values current, and writes them to a row when told."""
 
     def __init__(
-        self,
-        owner: str,
-        proposal: Proposal,
-        target: Target,
-        random: Stream,
-        hooks: Hooks,
-        table: Floats,
-        folded: Floats,
+        self, target: Target, random: Stream, hooks: Hooks, table: Floats, folded: Floats
     ) -> None:
-        self.owner = owner
-        self.propose: Callable[..., Any] = proposal.propose
-        self.data = Fields(proposal.data, owner)
         self.target, self.random, self.hooks = target, random, hooks
         self._table, self._folded, self.n_folded = table.reshape(-1), folded, len(folded)
-        self.record_into(np.zeros(0), 1)
+        self.record_into(np.zeros(0), 1 << 62)
 
     def record_into(self, rows: Floats, interval: int) -> None:
         self._rows, self.written = rows.reshape(-1), 0
         self.interval = self.until_row = interval
+
+    def count_folded(self, i: int, j: int, sign: float) -> None:
+        start = self.target._cell(i, j) * self.n_folded
+        for k in range(self.n_folded):
+            self._folded[k] += sign * self._table[start + k]
+
+    def write_row(self) -> None:
+        for k in range(self.n_folded):
+            self._rows[self.written + k] = self._folded[k]
+        self.written += self.n_folded
+        for k in range(self.hooks.size):
+            self._rows[self.written + k] = self.hooks._values[k]
+        self.written += self.hooks.size
+        self.until_row = self.interval
+
+
+class Steps(Tally):
+    """Takes steps of one toggle, and writes a row every `interval` of them."""
+
+    def __init__(self, owner: str, proposal: Proposal, *shared: Any) -> None:
+        super().__init__(*shared)
+        self.owner = owner
+        self.propose: Callable[..., Any] = proposal.propose
+        self.data = Fields(proposal.data, owner)
 
     def __call__(self, graph: Graph, steps: int, most_ties: int) -> float:
         """Returns the steps taken: fewer if the graph needs room or has too many ties."""
@@ -71,7 +85,9 @@ class Steps:
             odds *= math.exp(log_odds) if log_odds < 700.0 else math.inf
         accepted = chance * odds < ratio if tied else chance < odds * ratio
         if accepted:
-            self.count(i, j, -1.0 if tied else 1.0)
+            sign = -1.0 if tied else 1.0
+            hooks.count(sign)
+            self.count_folded(i, j, sign)
         if tied != accepted:
             hooks.before_adding(graph, i, j)
         if tied and accepted:
@@ -81,18 +97,3 @@ class Steps:
         elif accepted:
             graph._add(i, j)
         return accepted and not tied
-
-    def count(self, i: int, j: int, sign: float) -> None:
-        self.hooks.count(sign)
-        start = self.target._cell(i, j) * self.n_folded
-        for k in range(self.n_folded):
-            self._folded[k] += sign * self._table[start + k]
-
-    def write_row(self) -> None:
-        for k in range(self.n_folded):
-            self._rows[self.written + k] = self._folded[k]
-        self.written += self.n_folded
-        for k in range(self.hooks.size):
-            self._rows[self.written + k] = self.hooks._values[k]
-        self.written += self.hooks.size
-        self.until_row = self.interval

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import numbers
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +16,7 @@ from dpergm.contracts.errors import PluginError
 from dpergm.contracts.graph import Graph
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
-from dpergm.contracts.sampler import Proposal, SamplerDeclaration
+from dpergm.contracts.sampler import Move, Proposal, SamplerDeclaration, as_kinds
 from dpergm.contracts.statistic import Data, Dependent, PerDyad
 from dpergm.contracts.term import term
 from dpergm.model.formula import as_model
@@ -146,26 +147,37 @@ def _watched(sampler: Any) -> Any:
     """The sampler, with each of its proposals checked. For plain Python only."""
 
     @functools.wraps(sampler)
-    def prepare(*arguments: Any) -> Proposal:
-        proposal = sampler(*arguments)
-        if not isinstance(proposal, Proposal):
-            raise PluginError(f"it returned {proposal!r}. Return Proposal(propose, data).")
+    def prepare(*arguments: Any) -> list[Proposal | Move]:
+        return [_watching(kind) for kind in as_kinds(sampler(*arguments), "it")]
 
-        def propose(graph: Graph, *rest: Any) -> tuple[int, int, float]:
-            i, j, ratio = proposal.propose(graph, *rest)
-            if math.isnan(ratio) or ratio < 0:
-                raise PluginError(f"it gave the ratio {ratio}. Return a ratio, not its logarithm.")
-            modes = (0, int(graph.bipartite))
-            if ratio > 0 and (i == j or (graph.mode(i), graph.mode(j)) != modes):
+    return prepare
+
+
+def _watching(kind: Proposal | Move) -> Proposal | Move:
+    def propose(graph: Graph, *rest: Any) -> Any:
+        returned = kind.propose(graph, *rest)
+        if isinstance(kind, Proposal):
+            i, j, ratio = returned
+            dyads = [(i, j)]
+        elif isinstance(returned, numbers.Real):
+            step, ratio = rest[-1], returned
+            dyads = list(zip(step._tails[: step._size], step._heads, strict=False))
+        else:
+            raise PluginError(
+                f"a Move's function returned {returned!r}. Name the dyads with step.toggle(i, j), "
+                "and return the ratio alone."
+            )
+        if math.isnan(ratio) or ratio < 0:
+            raise PluginError(f"it gave the ratio {ratio}. Return a ratio, not its logarithm.")
+        for i, j in dyads if ratio > 0 else ():
+            if i == j or (graph.mode(i), graph.mode(j)) != (0, int(graph.bipartite)):
                 raise PluginError(
                     f"it proposed ({i}, {j}), which is no dyad. Propose two nodes, the first mode "
                     "first if there are two, or return the ratio 0.0 to stay put."
                 )
-            return i, j, ratio
+        return returned
 
-        return attrs.evolve(proposal, propose=propose)
-
-    return prepare
+    return attrs.evolve(kind, propose=propose)
 
 
 def _events(case: _Case) -> Iterator[tuple[str, Any]]:
@@ -202,6 +214,7 @@ def _compare(case: _Case, codes: Any) -> None:
         raise PluginError(
             f"{share:.3f} of its draws have {event}, but the exact probability is {chance:.3f}, "
             f"{errors:.0f} standard errors away. The ratio must be the chance of proposing the "
-            "dyad after the toggle over its chance now, also on the empty and the complete "
-            "network; and every dyad must have a chance."
+            "way back over the chance of this proposal, also on the empty and the complete "
+            "network; a move that is always accepted must keep the distribution by itself; and "
+            "every dyad must have a chance."
         )
