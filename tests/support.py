@@ -13,6 +13,7 @@ from dpergm import Network, Release, mechanisms
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("DPERGM_SHARED", ROOT.parent / "shared"))
 KINDS = ("undirected", "directed", "bipartite")
+DIRECTED = ("enron", "dixon", "sampson", "toy", "desert", "ecoli", "highschool", "coleman")
 
 needs_shared = pytest.mark.skipif(
     not (SHARED / "data").is_dir(), reason="the reference data are not in DPERGM_SHARED"
@@ -40,7 +41,7 @@ def shared_network(name, edges="edges.csv"):
         ids,
         pairs,
         attributes=columns,
-        directed=name in ("enron", "dixon", "sampson", "toy"),
+        directed=name in DIRECTED,
         bipartite="mode" if name == "davis" else None,
     )
 
