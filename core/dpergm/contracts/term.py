@@ -5,7 +5,7 @@ import inspect
 import json
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import Statistic
 
 NETWORK_KINDS = ("undirected", "directed", "bipartite")
+INTERACTION = "interaction"  # the operator that a:b stands for
 
 
 @attrs.frozen
@@ -23,6 +24,25 @@ class AsIs:
     """R's `I(...)`: levels given by value where bare numbers would be positions."""
 
     values: tuple[Any, ...] = attrs.field(converter=as_tuple)
+
+
+@attrs.frozen
+class Relation:
+    """An argument with two sides: `2 ~ edges`, `sex ~ grade` or `~absdiff("age") > 2`.
+
+    `~!term` has the sign "!" and no right side.
+    """
+
+    left: Any
+    sign: str
+    right: Any
+
+    def __str__(self) -> str:
+        if self.sign == "~":
+            return f"{_write(self.left)} ~ {_write(self.right).removeprefix('~')}"
+        if self.sign == "!":
+            return f"~!{self.left}"
+        return f"~{self.left} {self.sign} {_write(self.right)}"
 
 
 @attrs.frozen
@@ -34,6 +54,7 @@ class TermDeclaration:
     networks: tuple[str, ...]
     aliases: tuple[str, ...]
     examples: tuple[str, ...]
+    operator: bool | Literal["each"] = False
 
 
 def term(
@@ -42,11 +63,15 @@ def term(
     networks: str | Iterable[str] = NETWORK_KINDS,
     aliases: Iterable[str] = (),
     examples: Iterable[str] = (),
+    operator: bool | Literal["each"] = False,
 ) -> Callable[[Callable[..., Statistic]], Callable[..., "Term"]]:
     """Declare a term: a function from a node list and the term's arguments to a `Statistic`.
 
     The decorated function takes the arguments alone and gives a `Term`. `networks` lists the
     kinds of network that it is defined on. `examples` are the formulas that `dpergm check` tries.
+
+    An `operator` takes terms: in its arguments, what follows a ~ arrives as a `Model`. With
+    "each", a formula reads `name(~a + b, ...)` as `name(~a, ...) + name(~b, ...)`.
     """
     if callable(name):
         raise DpergmError("Write @term(), with parentheses.")
@@ -67,7 +92,9 @@ def term(
                 raise DpergmError(f"{called}: {error}. It takes {takes}.") from None
             return Term(make, _freeze(args), tuple((k, _freeze(v)) for k, v in kwargs.items()))
 
-        declaration = TermDeclaration(called, bind, kinds, tuple(aliases), tuple(examples))
+        declaration = TermDeclaration(
+            called, bind, kinds, tuple(aliases), tuple(examples), operator
+        )
         vars(make).update(declaration=declaration, __signature__=signature)
         return make
 
@@ -118,6 +145,11 @@ class Term:
         written = [_write(value) for value in self.args]
         written += [f"{key.rstrip('_')}={_write(value)}" for key, value in self.kwargs]
         call = f"{name}({', '.join(written)})" if written else name
+        if name == INTERACTION and [type(side) for side in self.args] == [Model, Model]:
+            left, right = self.args
+            call = f"({left}):" if left.terms[1:] else f"{left}:"
+            is_single = not right.terms[1:] and right.terms[0].factory is not self.factory
+            call += f"{right}" if is_single else f"({right})"
         if self.offset is None:
             return call
         return f"offset({call}, {_write(self.offset)})" if self.offset else f"offset({call})"
@@ -154,7 +186,9 @@ def _freeze(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return tuple(_freeze(item) for item in value)
-    if value is None or isinstance(value, bool | int | float | str | AsIs):
+    if isinstance(value, Term):
+        return Model((value,))
+    if value is None or isinstance(value, bool | int | float | str | AsIs | Model | Relation):
         return value
     raise DpergmError(
         f"A term's argument cannot be a {type(value).__name__}. Put data on the network, with "
@@ -165,6 +199,10 @@ def _freeze(value: Any) -> Any:
 def _write(value: Any) -> str:
     if isinstance(value, AsIs):
         return f"I({_write(value.values)})"
+    if isinstance(value, Model | Relation):
+        return "~" * isinstance(value, Model) + str(value)
+    if isinstance(value, tuple) and value and all(isinstance(row, tuple) for row in value):
+        return f"rbind({', '.join(map(_write, value))})"
     if isinstance(value, tuple):
         whole = len(value) > 2 and all(type(item) is int for item in value)
         if whole and value == tuple(range(value[0], value[0] + len(value))):

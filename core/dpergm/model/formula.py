@@ -1,36 +1,19 @@
-"""Reads a formula as R's ergm writes it. Nothing in it is ever evaluated."""
+"""Reads a formula as R's ergm writes it. Nothing in it is ever run."""
 
-import json
-import math
-import re
-from collections.abc import Iterator
-from keyword import iskeyword
-from typing import Any, NoReturn
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import attrs
 
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.registry import Registry, default_registry
-from dpergm.contracts.term import AsIs, Model, Term, offset
+from dpergm.contracts.term import INTERACTION, Model, Relation, Term, offset
+from dpergm.model.arguments import Arguments
+from dpergm.model.tokens import MAX_LENGTH, MAX_NESTING
 
-MAX_LENGTH = 100_000
-MAX_NESTING = 20
-MAX_VALUES = 100_000
-
-_TOKEN = re.compile(
-    r"""(?P<space>\s+|\#[^\n]*)
-      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?L?)
-      | (?P<name>(?:\w+::)?(?:[^\W\d]|\.)[\w.]*|`[^`]+`)
-      | (?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
-      | (?P<mark>.)""",
-    re.VERBOSE | re.DOTALL,
-)
-_CONSTANTS = {
-    **dict.fromkeys(["TRUE", "True", "T"], True),
-    **dict.fromkeys(["FALSE", "False", "F"], False),
-    **dict.fromkeys(["NULL", "None"]),
-    **dict.fromkeys(["Inf", "inf"], math.inf),
-}
+_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_BEFORE_ERGM_4 = {"alpha": "decay", "attrname": "attr"}
 
 
 def as_model(model: str | Term | Model, registry: Registry | None = None) -> Model:
@@ -44,197 +27,144 @@ def as_model(model: str | Term | Model, registry: Registry | None = None) -> Mod
             f"A model is a formula such as 'edges + triangle', or a sum of terms such as "
             f"dpergm.terms.edges(), not a {type(model).__name__}."
         )
-    if len(model) > MAX_LENGTH:
-        raise DpergmError(f"The formula is longer than {MAX_LENGTH:,} characters. Shorten it.")
-    return _Parser(model, registry or default_registry()).model()
+    parser = _Parser(model, registry or default_registry())
+    return Model(_whole(parser, parser.sum))
 
 
-@attrs.frozen
-class _Token:
-    kind: str
-    text: str
-    at: int
+class Call(NamedTuple):
+    name: str
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
 
 
-def _tokens(source: str) -> Iterator[_Token]:
-    for match in _TOKEN.finditer(source):
-        if match.lastgroup != "space":
-            yield _Token(str(match.lastgroup), match.group(), match.start())
-        if match.lastgroup == "mark" and match.group() not in "()[],:+-~=":
-            return  # the parser stops here, and scanning on from each stray quote is quadratic
+def read_calls(formula: str) -> list[Call]:
+    """The summands of a formula that is not of terms, such as `~bd(maxout=5) + edges`."""
+    reader = Arguments(formula)
+
+    def calls() -> list[Call]:
+        found = []
+        while not found or reader.take("+"):
+            name = _name(reader)
+            args, kwargs = reader.arguments(name)
+            found.append(Call(name, tuple(args), kwargs))
+        return found
+
+    return _whole(reader, calls)
 
 
-class _Parser:
+def _whole(reader: Arguments, read: Callable[[], list[Any]]) -> list[Any]:
+    reader.skip_left_side()
+    found = read()
+    if reader.peek().kind != "end":
+        reader.fail("expected + and another term")
+    return found
+
+
+def _name(reader: Arguments) -> str:
+    while reader.take("+"):  # R reads a second + as a sign
+        pass
+    if reader.peek().kind != "name":
+        reader.fail("expected a term, such as edges")
+    return reader.next().text.strip("`")
+
+
+class _Parser(Arguments):
+    """As in R, : binds more tightly than *, and * than +."""
+
     def __init__(self, source: str, registry: Registry) -> None:
-        self.source, self.registry = source, registry
-        self.tokens = [*_tokens(source), *[_Token("end", "", len(source))] * 2]
-        self.at = self.depth = self.expanded = 0
+        super().__init__(source)
+        self.registry, self.written = registry, 0
 
-    def model(self) -> Model:
-        if self.peek().kind == "name" and self.peek(1).text == "~":
-            self.at += 1
-        self.take("~")
-        terms = [self.term()]
+    def sum(self) -> list[Term]:
+        """Where a * implies terms, each term is kept once."""
+        terms: list[Term] = []
+        has_product = False
+        while not terms or self.take("+"):
+            found = self.interaction()
+            has_product |= self.peek().text == "*"
+            terms += self.product(found)
+        return list(dict.fromkeys(terms)) if has_product else terms
+
+    def product(self, terms: list[Term]) -> list[Term]:
+        """a * b is a + b + a:b."""
+        while self.take("*"):
+            other = self.interaction()
+            terms = [*terms, *other, self.crossed(terms, other)]
+        return terms
+
+    def interaction(self) -> list[Term]:
+        terms, factors = self.factor(), 1
+        while self.take(":"):
+            if (factors := factors + 1) > MAX_NESTING:
+                self.fail(f"an interaction has more than {MAX_NESTING} factors")
+            terms = [self.crossed(terms, self.factor())]
+        return terms
+
+    def crossed(self, left: list[Term], right: list[Term]) -> Term:
+        factory = self.registry.find("term", INTERACTION).component
+        return self.counted(factory(Model(left), Model(right)))
+
+    def counted(self, term: Term) -> Term:
+        """Terms that repeat others could make a short text into a vast model."""
+        self.written += len(repr(term))
+        if self.written > MAX_LENGTH:
+            self.fail(f"written out, it would be longer than {MAX_LENGTH:,} characters")
+        return term
+
+    def factor(self) -> list[Term]:
         while self.take("+"):
-            terms.append(self.term())
-        if self.peek().kind != "end":
-            self.fail("expected + and another term")
-        return Model(terms)
+            pass
+        with self.deeper():
+            if self.take("("):
+                terms = self.sum()
+                self.expect(")")
+                return terms
+            name = _name(self)
+            return self.offset() if name == "offset" else self.term(name)
 
-    def term(self) -> Term:
-        if self.peek().kind != "name":
-            self.fail("expected a term, such as edges")
-        name = self.next().text.strip("`")
-        if name == "offset":
-            return self.offset()
+    def term(self, name: str) -> list[Term]:
         factory = self.registry.find("term", name).component
-        args, kwargs = [], {}
-        for _ in self.items(")") if self.take("(") else ():
-            if keyword := self.keyword():
-                if keyword in kwargs:
-                    self.fail(f"{name} has the argument {keyword} twice")
-                kwargs[keyword] = self.value()
-            else:
-                args.append(self.value())
-        return attrs.evolve(factory(*args, **kwargs), provider=name.rpartition("::")[0] or None)
+        operator, outer = factory.declaration.operator, self.after_tilde
+        self.after_tilde = self.inner if operator else self.attribute
+        args, given = self.arguments(name)
+        self.after_tilde = outer
+        takes = inspect.signature(factory).parameters
+        kwargs = {_in_full(key, takes): value for key, value in given.items()}
+        if len(kwargs) < len(given):
+            self.fail(f"{name} has one argument twice, under two names")
+        made = attrs.evolve(factory(*args, **kwargs), provider=name.rpartition("::")[0] or None)
+        if operator == "each" and args and isinstance(args[0], Model):
+            split = [(Model([one]), *made.args[1:]) for one in args[0].terms]
+            return [self.counted(attrs.evolve(made, args=own)) for own in split]
+        return [made]
 
-    def offset(self) -> Term:
+    def inner(self) -> Model | Relation:
+        """What follows a ~ in an operator's arguments."""
+        if self.take("!"):
+            return Relation(Model(self.sum()), "!", None)
+        model = Model(self.sum())
+        if self.peek().text in _COMPARISONS:
+            return Relation(model, self.next().text, self.arithmetic())
+        return model
+
+    def offset(self) -> list[Term]:
         self.expect("(")
-        if self.peek().text.strip("`") == "offset":
-            self.fail("an offset cannot hold another")
-        inner, coef = self.term(), ()
+        inner, coef = self.sum(), ()
         if self.take(","):
             if self.keyword() not in (None, "coef"):
                 self.fail("offset takes a term and coef")
             coef = self.value()
+        if any(one.offset is not None for one in inner):
+            self.fail("an offset cannot hold another")
+        if len(inner) > 1 and isinstance(coef, tuple) and len(coef) > 1:
+            self.fail("give each of these terms an offset of its own, or use Offset")
         self.expect(")")
-        return offset(inner, coef)
-
-    def keyword(self) -> str | None:
-        if self.peek().kind != "name" or self.peek(1).text != "=":
-            return None
-        name = self.next().text.replace(".", "_")
-        self.next()
-        return name + "_" if iskeyword(name) else name
-
-    def items(self, closing: str) -> Iterator[None]:
-        """Stops before each item of a list, for the caller to read it."""
-        while not self.take(closing):
-            yield
-            if self.peek().text != closing and not self.take(","):
-                self.fail(f"expected a comma or {closing}")
-
-    def value(self) -> Any:
-        value = self.signed()
-        if self.take(":"):
-            first, last = self.whole(value), self.whole(self.signed())
-            return self.expand(first, last, 1 if first <= last else -1)
-        return value
-
-    def signed(self) -> Any:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            self.fail(f"it is nested more than {MAX_NESTING} deep")
-        if self.peek().text in ("-", "+"):
-            sign = -1 if self.next().text == "-" else 1
-            inner = self.signed()
-            numbers = [sign * self.number(item) for item in _flat([inner])]
-            value = tuple(numbers) if isinstance(inner, tuple) else numbers[0]
-        else:
-            value = self.atom()
-        self.depth -= 1
-        return value
-
-    def atom(self) -> Any:
-        token = self.peek()
-        if token.kind == "number":
-            digits = self.next().text.rstrip("L")
-            return int(digits) if digits.isdigit() and len(digits) < 19 else float(digits)
-        if token.kind == "text":
-            return self.text()
-        if self.take("~"):
-            if self.peek().kind != "name" or self.peek(1).text not in (",", ")", "]"):
-                self.fail("~ takes one attribute's name; compute anything else as a new attribute")
-            return self.next().text.strip("`")
-        if self.take("["):
-            return _flat([self.value() for _ in self.items("]")])
-        if self.take("("):
-            values = [self.value() for _ in self.items(")")]
-            return values[0] if len(values) == 1 and self.peek(-2).text != "," else _flat(values)
-        if token.kind == "name" and self.peek(1).text == "(":
-            return self.call()
-        if token.text not in _CONSTANTS:
-            self.fail("expected a number, text in quotes, TRUE, FALSE or c(...)")
-        return _CONSTANTS[self.next().text]
-
-    def call(self) -> Any:
-        name = self.peek().text
-        if name not in ("c", "I", "log", "range"):
-            self.fail(f"the function {name} is not supported; write out its result")
-        self.at += 2
-        values = _flat([self.value() for _ in self.items(")")])
-        if name == "log":
-            if len(values) != 1 or self.number(values[0]) <= 0:
-                self.fail("log takes one positive number")
-            return math.log(values[0])
-        if name == "range":
-            if len(values) not in (1, 2):
-                self.fail("range takes an end, or a start and an end")
-            first, end = [0, *map(self.whole, values)][-2:]
-            return self.expand(first, end - 1, 1)
-        return AsIs(values) if name == "I" else values
-
-    def text(self) -> str:
-        # JSON's escapes are those that R and Python share, but for the single quote.
-        requoted = re.sub(
-            r"""\\.|\"""",
-            lambda match: {"\\'": "'", '"': '\\"'}.get(match.group(), match.group()),
-            self.peek().text[1:-1],
-        )
-        try:
-            text = json.loads(f'"{requoted}"', strict=False)
-        except ValueError:
-            self.fail("this text has an unknown escape; write a backslash as two")
-        self.next()
-        return text
-
-    def expand(self, first: int, last: int, step: int) -> tuple[int, ...]:
-        self.expanded += abs(last - first) + 1
-        if self.expanded > MAX_VALUES:
-            self.fail(f"its ranges hold more than {MAX_VALUES:,} values; use shorter ones")
-        return tuple(range(first, last + step, step))
-
-    def number(self, value: Any) -> Any:
-        if type(value) not in (int, float):
-            self.fail("expected a number before this")
-        return value
-
-    def whole(self, value: Any) -> int:
-        if not float(self.number(value)).is_integer():
-            self.fail("a range runs between whole numbers")
-        return int(value)
-
-    def peek(self, ahead: int = 0) -> _Token:
-        return self.tokens[self.at + ahead]
-
-    def next(self) -> _Token:
-        self.at += 1
-        return self.tokens[self.at - 1]
-
-    def take(self, mark: str) -> bool:
-        found = self.peek().text == mark
-        self.at += found
-        return found
-
-    def expect(self, mark: str) -> None:
-        if not self.take(mark):
-            self.fail(f"expected {mark}")
-
-    def fail(self, problem: str) -> NoReturn:
-        at = self.peek().at
-        place = f"at {self.source[at : at + 25]!r}" if at < len(self.source) else "at its end"
-        raise DpergmError(f"The formula cannot be read {place} (character {at + 1}): {problem}.")
+        return [offset(one, coef) for one in inner]
 
 
-def _flat(values: list[Any]) -> tuple[Any, ...]:
-    return tuple(v for value in values for v in (value if isinstance(value, tuple) else [value]))
+def _in_full(keyword: str, takes: Any) -> str:
+    """R completes the name of an argument, where only one begins so."""
+    if keyword in takes or any(one.kind is one.VAR_KEYWORD for one in takes.values()):
+        return keyword
+    meant = [n for n in takes if n.startswith(keyword) or n == _BEFORE_ERGM_4.get(keyword)]
+    return meant[0] if len(meant) == 1 else keyword
