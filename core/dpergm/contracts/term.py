@@ -141,18 +141,21 @@ class Term:
         return Model((self,)) + other
 
     def __repr__(self) -> str:
-        name = (f"{self.provider}::" if self.provider else "") + self.factory.declaration.name
-        written = [_write(value) for value in self.args]
-        written += [f"{key.rstrip('_')}={_write(value)}" for key, value in self.kwargs]
-        call = f"{name}({', '.join(written)})" if written else name
-        if name == INTERACTION and [type(side) for side in self.args] == [Model, Model]:
-            left, right = self.args
-            call = f"({left}):" if left.terms[1:] else f"{left}:"
-            is_single = not right.terms[1:] and right.terms[0].factory is not self.factory
-            call += f"{right}" if is_single else f"({right})"
+        call = self._call()
         if self.offset is None:
             return call
         return f"offset({call}, {_write(self.offset)})" if self.offset else f"offset({call})"
+
+    def _call(self) -> str:
+        name = (f"{self.provider}::" if self.provider else "") + self.factory.declaration.name
+        if name == INTERACTION and [type(side) for side in self.args] == [Model, Model]:
+            left, right = self.args
+            first = f"({left})" if left.terms[1:] else f"{left}"
+            is_single = not right.terms[1:] and right.terms[0].factory is not self.factory
+            return f"{first}:{right}" if is_single else f"{first}:({right})"
+        written = [_write(value) for value in self.args]
+        written += [f"{key.rstrip('_')}={_write(value)}" for key, value in self.kwargs]
+        return f"{name}({', '.join(written)})" if written else name
 
 
 @attrs.frozen(repr=False)
