@@ -1,6 +1,7 @@
 """Everything that the author of a term, a mechanism, a sampler or a format needs."""
 
 from dpergm.contracts.attribute import Attribute, DyadValues, label, some
+from dpergm.contracts.composed import combined, filtered
 from dpergm.contracts.errors import DpergmError, DpergmWarning, PluginError
 from dpergm.contracts.format import Format, Writing
 from dpergm.contracts.graph import IN, OUT, Graph
@@ -18,13 +19,15 @@ from dpergm.contracts.spelling import folded
 from dpergm.contracts.statistic import Curve, Data, Dependent, Derived, PerDyad, PerPair, Statistic
 from dpergm.contracts.stream import Stream
 from dpergm.contracts.target import Target
-from dpergm.contracts.term import AsIs, term
+from dpergm.contracts.term import AsIs, Relation, term
 from dpergm.files.cells import protect, restore
 from dpergm.files.networks.graphs import networkx_graph
 from dpergm.model.formula import as_model
+from dpergm.model.hooks import empty_values
 from dpergm.privacy.dyadwise import DyadwiseMechanism
 from dpergm.privacy.grid import Grid, grids
 from dpergm.privacy.laplace import Laplace, laplace_likelihood
+from dpergm.privacy.public import id_order
 from dpergm.privacy.rounding import exp_down, flip_for, log_up, round_down, round_up
 
 __all__ = [
@@ -63,6 +66,7 @@ __all__ = [
     "Proposal",
     "Reading",
     "Registry",
+    "Relation",
     "Source",
     "Statistic",
     "Step",
@@ -71,12 +75,16 @@ __all__ = [
     "Writing",
     "as_model",
     "brief",
+    "combined",
+    "empty_values",
     "exp_down",
     "extra",
+    "filtered",
     "flip_for",
     "folded",
     "grids",
     "hookimpl",
+    "id_order",
     "label",
     "laplace_likelihood",
     "log_up",

@@ -7,9 +7,9 @@ import numpy as np
 
 from dpergm.analysis.bridge import Crossing, cross
 from dpergm.contracts.arrays import Floats, Ints
+from dpergm.contracts.composed import is_composed
 from dpergm.contracts.errors import ConvergenceError, DpergmError
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
-from dpergm.contracts.statistic import PerDyad, PerPair
 from dpergm.contracts.term import Model
 from dpergm.inference import diagnosis
 from dpergm.inference.exact.pairs import MOST_KINDS, Pairs
@@ -152,8 +152,9 @@ def _union(
     order = b.nodes.index(a.nodes.ids)
     for term, part in zip(b.model.terms, b.parts, strict=True):
         statistic, weights = part.statistic, b.weights(b_coef)[part.columns]
-        if isinstance(statistic, PerDyad | PerPair) and statistic.by is not None:
-            statistic = attrs.evolve(statistic, by=np.asarray(statistic.by)[order])
+        by = getattr(statistic, "by", None)
+        if by is not None and not is_composed(statistic):
+            statistic = attrs.evolve(statistic, by=np.asarray(by)[order])  # type: ignore[call-arg]
         elif a.nodes.ids != b.nodes.ids:
             statistic = term.bind(a.nodes)
         twins = [

@@ -245,6 +245,14 @@ class Graph:
         self._neighbor, self._half = np.resize(self._neighbor, slots), np.resize(self._half, slots)
         self._end, self._slot = np.resize(self._end, halves), np.resize(self._slot, halves)
 
+    def _set_aside(self, n_ties: int) -> None:
+        """Give a graph without ties room for so many, for good. Called from Python only."""
+        self._most_ties = min(n_ties, self.n_dyads) + 1
+        self._most_used = self._used + 8 * self._most_ties
+        slots = self._most_used + 4 * self.n_nodes
+        self._neighbor, self._half = np.zeros(slots, np.int32), np.zeros(slots, np.int32)
+        self._end, self._slot = (np.zeros(2 * self._most_ties, np.int32) for _ in range(2))
+
     def _ends(self) -> tuple[Ints, Ints]:
         """The tails and the heads of all ties. Called from Python only."""
         ends = self._end[: 2 * self.n_ties].astype(np.int64)

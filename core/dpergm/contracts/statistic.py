@@ -51,6 +51,8 @@ class Statistic:
     If the bound grows with the network, `capped(max_degree)` can give a stand-in for releases:
     statistics that equal these while no degree (in or out) is above `max_degree`, and whose own
     `bound` holds on every network. The core notes that degree in the stand-in's `cap`.
+
+    `offsets` fixes coefficients: it has a value for each, or NaN for one that is estimated.
     """
 
     names: tuple[str, ...] = attrs.field(converter=_names)
@@ -62,6 +64,7 @@ class Statistic:
     curve: Curve | None = attrs.field(default=None, kw_only=True)
     capped: "Callable[[int], Statistic] | None" = attrs.field(default=None, kw_only=True)
     cap: int | None = attrs.field(default=None, kw_only=True)
+    offsets: tuple[float, ...] | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen(eq=False)

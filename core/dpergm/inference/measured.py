@@ -5,7 +5,10 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.likelihood import Likelihood, Measurement
+from dpergm.contracts.statistic import Statistic
 from dpergm.model.bound import BoundModel
+from dpergm.model.evaluate import Toggler
+from dpergm.model.hooks import empty_values
 
 
 @attrs.frozen(eq=False)
@@ -28,13 +31,19 @@ class Measured:
         columns: list[int] = []
         own = {name: k for k, name in enumerate(model.statistic_names)}
         for statistic in (statistic for one in parts for statistic in one.statistics):
-            if statistic.cap is None and all(name in own for name in statistic.names):
-                columns += [own[name] for name in statistic.names]
+            same = [own[name] for name in statistic.names if name in own]
+            if statistic.cap is None and _agree(statistic, model, same):
+                columns += same
             else:
                 model = model.recording([statistic])
                 columns += range(len(model.statistic_names))[model.parts[-1].columns]
         values, sd = (np.concatenate([getattr(p, key) for p in parts]) for key in ("values", "sd"))
         return cls(model, np.array(columns), values, sd, parts)
+
+    @property
+    def from_ties(self) -> Floats:
+        """`values`, less those of the network without ties."""
+        return self.values - empty_values(self.model.statistics)[self.columns]
 
     def log_chance(self, statistics: Floats) -> Floats:
         """log P(values | these statistics of `model`), over the last axis."""
@@ -43,3 +52,19 @@ class Measured:
         return np.sum(
             [m.log_chance(statistics[..., own]).sum(axis=-1) for m, own in pieces], axis=0
         )
+
+
+def _agree(statistic: Statistic, model: BoundModel, columns: list[int]) -> bool:
+    """A name need not show every argument, as with `levels`. So a made-up network decides."""
+    if len(columns) < len(statistic.names):
+        return False
+    nodes, rng = model.nodes, np.random.default_rng(0)
+    n = len(nodes)
+    tails = np.append(
+        rng.integers(n, size=3 * n), rng.integers(min(n, 30), size=min(n, 30) ** 2 // 3)
+    )
+    near = (tails + rng.integers(1, 10, len(tails))) % n
+    heads = np.where(rng.random(len(tails)) < 0.5, near, rng.permutation(tails))
+    ties = np.unique(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
+    found = Toggler([statistic, *model.statistics], nodes, ties).values
+    return np.allclose(found[: len(columns)], found[len(columns) :][columns])

@@ -216,8 +216,11 @@ def assemble(model: Model, nodes: NodeList, statistics: Iterable[Statistic]) -> 
         values = term.offset or (np.nan,)
         if len(values) not in (1, len(own)):
             raise DpergmError(f"{term} needs one value, or one for each of {some(own, 20)}.")
-        fixed += values * (len(own) // len(values))
-        is_offset += [term.offset is not None] * len(own)
+        held = statistic.offsets or (np.nan,) * len(own)
+        if len(held) != len(own) or (statistic.offsets and term.offset is not None):
+            raise DpergmError(f"{term} does not fix each of its coefficients once at most.")
+        fixed += held if term.offset is None else values * (len(own) // len(values))
+        is_offset += [term.offset is not None or not np.isnan(value) for value in held]
         if len(statistic_names) > MAX_COEFFICIENTS:
             raise DpergmError(
                 f"With {str(term)[:60]} the model has more than {MAX_COEFFICIENTS:,} statistics. "

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from dpergm.contracts.arrays import Floats, isolated
+from dpergm.contracts.composed import Combination, Filter
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.graph import Graph
 from dpergm.contracts.statistic import Dependent, Derived, PerDyad, PerPair, Statistic
 from dpergm.native import Calls, Fields
 from dpergm.native.plain import is_plain
+
+_FILTERED_TIES = 1 << 21  # or 50 a node; the memory is only taken as it is used
 
 
 def node_values(statistic: PerDyad | PerPair, n_nodes: int) -> Any:
@@ -32,6 +35,8 @@ def empty_values(statistics: Sequence[Statistic]) -> Floats:
         if isinstance(one, Derived):
             at_empty = one.change(empty_values(one.parts), Fields(one.data, one.names[0]))
             values.append(np.array([at_empty], dtype=np.float64))
+        elif isinstance(one.change, Filter):
+            values.append(empty_values([one.change.inner]))
         else:
             values.append(np.broadcast_to(np.asarray(one.empty, np.float64), len(one.names)))
     return np.concatenate(values)
@@ -68,10 +73,16 @@ class Hooks:
 class _Hook:
     def __init__(self, statistic: Statistic, out: Floats, weights: Floats) -> None:
         self.owner = f"The term {statistic.names[0]}"
-        self.change = statistic.change
+        if callable(statistic.change):
+            self.change = statistic.change
         self.data = Fields(statistic.data, self.owner)
         self.size = len(out)
         self.out, self._out, self._weights = out, out, weights
+
+    def assume(self, returned: bool) -> None:
+        """Lets the exact path ask about a pair's state without building it."""
+
+    assume_returned = property(fset=lambda self, returned: self.assume(returned))
 
     def fill(self, graph: Graph, i: int, j: int) -> None:
         self.change(graph, i, j, self.data, self.out)
@@ -105,10 +116,13 @@ class _DyadHook(_Hook):
 class _PairHook(_DyadHook):
     def __init__(self, statistic: Statistic, out: Floats, weights: Floats) -> None:
         super().__init__(statistic, out, weights)
-        self.assume_returned = False  # lets the exact path ask about a state without building it
+        self.returned = False
+
+    def assume(self, returned: bool) -> None:
+        self.returned = returned
 
     def fill(self, graph: Graph, i: int, j: int) -> None:
-        returned = self.assume_returned or graph.has_tie(j, i)
+        returned = self.returned or graph.has_tie(j, i)
         self.change(self._by[i], self._by[j], returned, self.data, self.out)
 
 
@@ -126,7 +140,64 @@ class _DerivedHook(_Hook):
         self._out[0] = self.change(self.trial, self.data) - before
 
 
+class _CombinedHook(_Hook):
+    parts: Hooks
+
+    def assume(self, returned: bool) -> None:
+        for hook in self.parts.change.records:
+            hook.assume(returned)
+
+    def fill(self, graph: Graph, i: int, j: int) -> None:
+        self.parts.change(graph, i, j)
+        self.change(self.parts.out, self.data, self.out)
+
+
+class _FilteredHook(_Hook):
+    """`inner` is asked about a graph of its own, which holds the ties that pass.
+
+    An independent statistic needs no ties there, except that a pair's is asked in the whole graph,
+    as `whole`, when the opposite dyad passes too.
+    """
+
+    def __init__(self, statistic: Statistic, out: Floats, weights: Floats, how: Filter) -> None:
+        super().__init__(statistic, out, weights)
+        self.is_pair = isinstance(statistic, PerPair)
+        self.keep, self.inner, self.whole = (
+            Hooks(own, len(how.nodes))
+            for own in ([how.keep], [how.inner], [how.inner] * self.is_pair)
+        )
+        self.subgraph = Graph(how.nodes, np.zeros(0, np.int64))
+        if isinstance(statistic, Dependent):
+            self.subgraph._set_aside(max(_FILTERED_TIES, 50 * len(how.nodes)))
+
+    def assume(self, returned: bool) -> None:
+        for hook in self.whole.change.records:
+            hook.assume(returned)
+
+    def passes(self, graph: Graph, i: int, j: int) -> bool:
+        self.keep.change(graph, i, j)
+        return self.keep._out[0] != 0
+
+    def fill(self, graph: Graph, i: int, j: int) -> None:
+        if not self.passes(graph, i, j):
+            return
+        if self.is_pair and self.passes(graph, j, i):
+            self.whole.change(graph, i, j)
+            for k in range(self.size):
+                self._out[k] = self.whole._out[k]
+        else:
+            self.inner.change(self.subgraph, i, j)
+            for k in range(self.size):
+                self._out[k] = self.inner._out[k]
+
+
 def _hook(statistic: Statistic, out: Floats, weights: Floats, n_nodes: int) -> _Hook:
+    if isinstance(how := statistic.change, Filter):
+        return _FilteredHook(statistic, out, weights, how)
+    if isinstance(how, Combination):
+        combined = _CombinedHook(statistic, out, weights)
+        combined.change, combined.parts = how.function, Hooks(how.parts, n_nodes)
+        return combined
     if isinstance(statistic, PerDyad | PerPair):
         hook = (_DyadHook if isinstance(statistic, PerDyad) else _PairHook)(statistic, out, weights)
         by = node_values(statistic, n_nodes)
@@ -161,7 +232,33 @@ def _update_parts(graph: Graph, i: int, j: int, sign: int, parts: Hooks) -> None
         parts.before_adding(graph, i, j)
 
 
+def _tell_parts(graph: Graph, i: int, j: int, sign: int, parts: Hooks) -> None:
+    if sign < 0:
+        parts.after_removing(graph, i, j)
+    else:
+        parts.before_adding(graph, i, j)
+
+
+def _update_subgraph(graph: Graph, i: int, j: int, sign: int, hook: _FilteredHook) -> None:
+    if not hook.passes(graph, i, j):
+        return
+    subgraph = hook.subgraph
+    if sign < 0:
+        subgraph._lift(i, j)
+        subgraph._discard()
+        hook.inner.after_removing(subgraph, i, j)
+    elif subgraph._is_full():
+        raise OverflowError("more ties pass a filter than it has room for")
+    else:
+        hook.inner.before_adding(subgraph, i, j)
+        subgraph._add(i, j)
+
+
 def _updates(hook: _Hook, statistic: Statistic) -> list[Callable[[int], Update]]:
+    if isinstance(hook, _FilteredHook) and isinstance(statistic, Dependent):
+        return [lambda sign: Update(hook.owner, _update_subgraph, hook, sign)]
+    if isinstance(hook, _CombinedHook) and hook.parts.before_adding.records:
+        return [lambda sign: Update(hook.owner, _tell_parts, hook.parts, sign)]
     if isinstance(hook, _DerivedHook):
         return [lambda sign: Update(hook.owner, _update_parts, hook.parts, sign)]
     if isinstance(statistic, Dependent) and (update := statistic.update):

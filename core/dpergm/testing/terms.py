@@ -9,7 +9,7 @@ import numpy as np
 from dpergm.contracts.errors import DpergmError, PluginError
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
-from dpergm.contracts.registry import Registry
+from dpergm.contracts.registry import Registry, default_registry
 from dpergm.contracts.statistic import Statistic
 from dpergm.contracts.term import Term, TermDeclaration
 from dpergm.model.formula import as_model
@@ -26,8 +26,8 @@ def check_term(term: Any, *, networks: Iterable[Network] | None = None) -> None:
     """Check a function declared with `@term`, on its examples, or one term with its arguments.
 
     The check's own networks have the attributes "group" (a, b or c), "rank" (1, 2 or 3) and
-    "score" (real), and the dyad covariate "distance". For a term that needs other data, pass
-    small `networks`; only their node lists are used.
+    "score" (real), and the dyad covariates "distance" and "closeness" (symmetric). For a term
+    that needs other data, pass small `networks`; only their node lists are used.
     """
     declared = getattr(term.factory if isinstance(term, Term) else term, "declaration", None)
     if not isinstance(declared, TermDeclaration):
@@ -86,12 +86,13 @@ def example_nodes(kind: str, n: int) -> NodeList:
         "mode": [2 - at % 2 for at in range(n)],
     }
     distance = {(ids[at], ids[at - gap]): at - gap / 2 for gap in (1, 3) for at in range(gap, n)}
+    closeness = {(ids[a], ids[b]): 2 - a - b for a in range(min(n, 5)) for b in range(min(n, 5))}
     return NodeList(
         ids,
         attributes,
         directed=kind == "directed",
         bipartite="mode" if kind == "bipartite" else None,
-        covariates={"distance": distance},
+        covariates={"distance": distance, "closeness": closeness},
     )
 
 
@@ -103,7 +104,8 @@ def _examples(factory: Any) -> list[Term]:
             f"The term {name} needs arguments, but has no examples to check it on. Write "
             f"""@term(examples=['{name}("group")']), naming "group", "rank" or "score"."""
         )
-    alone = Registry()
+    others = default_registry().of_kind("term") if factory.declaration.operator else []
+    alone = Registry([one for one in others if name not in (one.name, *one.aliases)])
     alone.add(factory)
     with blaming(f"The examples of the term {name} must each be a formula of that term alone"):
         formulas = factory.declaration.examples or [name]

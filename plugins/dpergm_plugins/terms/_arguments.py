@@ -22,6 +22,8 @@ def flag(name: str, value: Any) -> bool:
 
 
 def number(name: str, value: Any, least: float) -> float:
+    if isinstance(value, str):
+        raise DpergmError(f"{name} must be a number, not {value!r}. A formula has no variables.")
     if type(value) not in (int, float) or not least <= value < math.inf:
         raise DpergmError(f"{name} must be one finite number, at least {least}, not {value!r}.")
     return float(value)

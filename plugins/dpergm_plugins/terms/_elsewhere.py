@@ -7,12 +7,10 @@ _NOTES = {
         "balance cycle isolatededges nearsimmelian simmelian smalldiff threepath threetrail "
         "triadcensus"
     ),
-    "Use twopath, which is the same statistic.": "m2star",
     "dpergm does not have this part of ergm; `dpergm new term NAME` starts a term of your own.": (
-        "absdiffcat attrcov b1mindegree b1nodematch b1starmix b1twostar b2mindegree b2nodematch "
-        "b2starmix b2twostar coincidence concurrentties degcor degcrossprod dyadcov hamming "
-        "intransitive localtriangle mm nodecovrange nodefactordistinct opentriad simmelianties "
-        "transitive tripercent Curve Exp F For Label Log Offset Prod S Sum Symmetrize"
+        "attrcov coincidence degcor degcrossprod intransitive localtriangle nodecovrange "
+        "nodefactordistinct simmelianties transitive tripercent B Curve Exp For L Label Log N "
+        "NodematchFilter Parametrize Prod Proj1 Proj2 S Symmetrize"
     ),
 }
 

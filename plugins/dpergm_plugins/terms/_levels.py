@@ -141,13 +141,13 @@ def kept(levels: Any, keep: Any) -> Any:
 
 
 def without_base(levels: Any, base: Any, default: int | None = 1) -> Any:
-    """`levels`, or ergm's older way of saying it: the positions to drop, with 0 for none."""
+    """`levels`, or ergm's older way of saying it: the positions to drop, or negated, to keep."""
     if base == default:
         return levels
-    if levels is not BUT_FIRST:
+    if levels is not BUT_FIRST and levels is not None:
         raise DpergmError("base is an older way to choose levels. Give only one of the two.")
     if base in (None, 0):
         return None
-    if not all(is_whole(at) and at > 0 for at in several(base)):
+    if not all(is_whole(at) for at in several(base)):
         raise DpergmError("base must be the positions of the levels to drop, or 0 for none.")
     return tuple(-at for at in several(base))

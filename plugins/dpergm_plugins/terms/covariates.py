@@ -1,13 +1,13 @@
-"""Sums over ties of numbers that belong to their nodes, or to their dyads."""
+"""Sums over ties of numbers that belong to their nodes."""
 
 from typing import Any
 
 import numpy as np
 
-from dpergm.plugin import Data, DpergmError, Network, NodeList, PerDyad, label, term
-from dpergm_plugins.terms._arguments import choice, number, refuse
+from dpergm.plugin import Data, DpergmError, NodeList, PerDyad, label, term
+from dpergm_plugins.terms._arguments import MAX_STATISTICS, choice, limit, number
 from dpergm_plugins.terms._ends import ENDS, End, variants
-from dpergm_plugins.terms._levels import attribute_names, restricted
+from dpergm_plugins.terms._levels import attribute_names, restricted, select, without_base
 from dpergm_plugins.terms._search import position
 
 _DIRECTIONS = {"t-h": 1, "tail-head": 1, "b1-b2": 1, "h-t": -1, "head-tail": -1, "b2-b1": -1}
@@ -107,43 +107,30 @@ def diff(
     return _differences(name, nodes.numbers(attr), power, direction, action)
 
 
-def _look_up(a: int, b: int, data: Data, out: Any) -> None:
-    if data.symmetric and a > b:
-        a, b = b, a
-    at = position(data.keys, a * data.n_nodes + b) if a >= 0 and b >= 0 else -1
-    out[0] += data.values[at] if at >= 0 else data.default
+def _at_difference(a: float, b: float, data: Data, out: Any) -> None:
+    at = position(data.gaps, np.rint(abs(a - b) * data.scale))
+    if at >= 0:
+        out[data.slot[at]] += 1
 
 
-@term(examples=['edgecov("distance")'])
-def edgecov(nodes: NodeList, x: Any, attrname: Any = None) -> PerDyad:
-    """The sum over ties of the dyad covariate named `x`. `attrname` is refused."""
-    refuse(attrname=attrname)
-    if not isinstance(x, str) or x not in nodes.covariates:
-        known = ", ".join(map(repr, nodes.covariates)) or "none"
-        raise DpergmError(
-            f"the network has no dyad covariate {x!r}; it has {known}. Attach one with "
-            "with_covariate, and give its name. A release holds only those that were made public."
-        )
-    default = number("the covariate's default", nodes.covariates[x].default, -1e300)
-    keys, values = nodes.align(nodes.covariates[x])
-    keys, values = keys[values != default], values[values != default]
-    # Nodes whose dyads all have the default are alike.
-    by = np.full(len(nodes), -1)
-    for listed in nodes.ends(keys):
-        by[listed] = listed
+@term(examples=['absdiffcat("rank")', 'absdiffcat("score", levels=2:1)'])
+def absdiffcat(nodes: NodeList, attr: Any, base: Any = None, levels: Any = None) -> PerDyad:
+    """The number of ties for each absolute difference in a numeric attribute, other than 0.
 
-    def value(network: Network) -> float:
-        return default * network.n_edges + (values - default)[np.isin(keys, network.ties)].sum()
-
-    data = {"keys": keys, "values": values, "default": default, "n_nodes": len(nodes)}
-    return PerDyad(
-        f"edgecov.{x}",
-        _look_up,
-        by=by,
-        data={**data, "symmetric": nodes.kind == "undirected"},
-        bound=np.abs(values).max(initial=abs(default)),
-        value=value,
-    )
+    Differences that agree to about 12 digits of the largest value are one.
+    """
+    values = nodes.numbers(attr)
+    distinct = np.unique(values)
+    limit(len(distinct) - 1)
+    scale = 10.0 ** (11 - np.floor(np.log10(np.abs(values).max(initial=1e-200))))
+    gaps = np.unique(np.rint(np.abs(distinct[:, None] - distinct) * scale))[1:]
+    labels = [label(float(gap / scale)) for gap in gaps[: 20 * MAX_STATISTICS]]
+    chosen = select(labels, without_base(levels, base, default=None), "levels")
+    limit(len(chosen) + len(gaps) - len(labels))
+    slot = np.argsort(chosen)
+    data = {"gaps": gaps[chosen][slot], "slot": slot, "scale": scale}
+    names = [f"absdiff.{attr}.{labels[at]}" for at in chosen]
+    return PerDyad(names, _at_difference, by=values, data=data, bound=1)
 
 
-TERMS = [*_COVS, absdiff, diff, edgecov]
+TERMS = [*_COVS, absdiff, absdiffcat, diff]

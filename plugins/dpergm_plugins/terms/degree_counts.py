@@ -126,6 +126,26 @@ concurrent, b1concurrent, b2concurrent = _CONCURRENT = variants(
 )
 
 
+@term(networks=("undirected", "bipartite"), examples=["concurrentties", 'concurrentties("group")'])
+def concurrentties(nodes: NodeList, by: Any = None, levels: Any = None) -> Dependent:
+    """The sum over nodes of their ties beyond the first, in all or per level of `by`."""
+    degrees = _degrees(BOTH, nodes, by, False, levels)
+    beyond = np.maximum(np.arange(degrees.most + 1) - 1, 0)
+    return degrees.tally(Tally.single(f"concurrentties{_suffix(degrees, '')}", beyond))
+
+
+def _mindegree(end: End, nodes: NodeList, d: Any) -> Dependent:
+    """The number of {node}s whose degree is at least each of `d`."""
+    least = counts("d", d, 0)
+    names = [f"{end.prefix}mindeg{degree}" for degree in least]
+    return attrs.evolve(_degrange(end, nodes, tuple(least)), names=names)
+
+
+b1mindegree, b2mindegree = variants(
+    _mindegree, {"b1mindegree": FIRST, "b2mindegree": SECOND}, examples=["(1:2)"]
+)
+
+
 def _isolates(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
     out[0] -= int(graph.degree(i, OUT) + graph.degree(i, IN) == 0)
     out[0] -= int(graph.degree(j, OUT) + graph.degree(j, IN) == 0)
@@ -142,3 +162,4 @@ def isolates(nodes: NodeList) -> Dependent:
 
 
 TERMS = [degree, idegree, odegree, b1degree, b2degree, *_RANGES, *_CONCURRENT, isolates]
+TERMS += [concurrentties, b1mindegree, b2mindegree]

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.plugin import Data, DpergmError, Network, NodeList, PerDyad, term
-from dpergm_plugins.terms._arguments import flag, limit, refuse
+from dpergm.plugin import Data, DpergmError, Network, NodeList, PerDyad, Relation, term
+from dpergm_plugins.terms._arguments import flag, limit, refuse, several
 from dpergm_plugins.terms._levels import BUT_FIRST, Groups, groups, kept, select, without_base
 from dpergm_plugins.terms._search import position
 
@@ -18,11 +18,12 @@ def _match(a: int, b: int, data: Data, out: Any) -> None:
 
 
 @term(
+    aliases=["match"],
     examples=[
         'nodematch("group")',
         'nodematch("group", diff=TRUE, levels=c(3, 1))',
         'nodematch(c("group", "rank"))',
-    ]
+    ],
 )
 def nodematch(
     nodes: NodeList,
@@ -80,8 +81,7 @@ def nodemix(
         columns = groups(nodes, attr, missing, nodes.modes == 1).only(b2levels, "b2levels")
     symmetric = nodes.kind == "undirected"
     cells, labels = _cells(rows, columns, symmetric)
-    chosen = select(labels, without_base(levels2, base, default=None), "levels2")
-    limit(len(chosen))
+    chosen = _chosen(cells, labels, without_base(levels2, base, default=None), rows, columns)
     slot = np.argsort(chosen)
     return PerDyad(
         [f"mix.{rows.name}.{labels[at]}" for at in chosen],
@@ -110,4 +110,70 @@ def _cells(rows: Groups, columns: Groups, symmetric: bool) -> tuple[Any, list[st
     return cells, [f"{rows.labels[r]}.{columns.labels[c]}" for r, c in pairs]
 
 
-TERMS = [nodematch, nodemix]
+def _chosen(
+    cells: Any, labels: list[str], levels2: Any, rows: Groups, columns: Groups
+) -> list[int]:
+    if any(isinstance(row, tuple) for row in several(levels2)):
+        shape = [len(columns.labels)] * len(rows.labels)
+        if [len(several(row)) for row in levels2] != shape or np.array(levels2).dtype != bool:
+            raise DpergmError(
+                f"a matrix for levels2 needs TRUE or FALSE in {len(shape)} rows and "
+                f"{len(columns.labels)} columns."
+            )
+        levels2 = tuple(np.array(levels2).ravel("F")[cells].tolist())
+    chosen = select(labels, levels2, "levels2")
+    limit(len(chosen))
+    return chosen
+
+
+def _count_cell(a: int, b: int, data: Data, out: Any) -> None:
+    if data.row[a] >= 0 and data.column[b] >= 0:
+        at = position(data.cells, data.column[b] * data.n_rows + data.row[a])
+        if at >= 0:
+            out[data.slot[at]] += 1
+
+
+def _cross_table(a: int, b: int, data: Data, out: Any) -> None:
+    _count_cell(a, b, data, out)
+    if data.both_ways and not (data.symmetric and a == b):
+        _count_cell(b, a, data, out)
+
+
+@term(examples=['mm("group")', "mm(group ~ rank, levels2=-(1:2))", "mm(. ~ group)"])
+def mm(nodes: NodeList, attrs: Any, levels: Any = None, levels2: Any = BUT_FIRST) -> PerDyad:
+    """The cells of a mixing table: `a ~ b` crosses the tail's `a` with the head's `b`.
+
+    `~a` is `a ~ a`, and a dot gives the margin. An undirected tie counts from both its ends, unless
+    the two sides are the same. `levels` and `levels2` are as for `nodemix`.
+    """
+    sides = (attrs.left, attrs.right) if isinstance(attrs, Relation) else (attrs, attrs)
+    margin = Groups(".", ["."], np.zeros(len(nodes), np.int64))
+    rows, columns = (margin if a == "." else groups(nodes, a).only(levels) for a in sides)
+    symmetric = not nodes.directed and sides[0] == sides[1]
+    cells, labels = _cells(rows, columns, symmetric)
+    chosen = _chosen(cells, labels, levels2, rows, columns)
+    kinds, by = np.unique([rows.codes, columns.codes], axis=1, return_inverse=True)
+
+    def side(one: Groups, at: int) -> str:
+        return "." if one is margin else f"{one.name}={one.labels[at]}"
+
+    places = [divmod(int(cell), len(rows.labels)) for cell in cells[chosen]]
+    slot = np.argsort(chosen)
+    return PerDyad(
+        [f"mm[{side(rows, row)},{side(columns, column)}]" for column, row in places],
+        _cross_table,
+        by=by.ravel(),
+        data={
+            "row": kinds[0],
+            "column": kinds[1],
+            "cells": cells[chosen][slot],
+            "slot": slot,
+            "n_rows": len(rows.labels),
+            "symmetric": symmetric,
+            "both_ways": not nodes.directed,
+        },
+        bound=1 if nodes.directed or symmetric else 2,
+    )
+
+
+TERMS = [nodematch, nodemix, mm]

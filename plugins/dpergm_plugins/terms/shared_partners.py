@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.plugin import Dependent, NodeList, term
+from dpergm.plugin import Dependent, NodeList, Statistic, filtered, term
 from dpergm_plugins.terms._arguments import ONE_MODE, choice, counts, refuse
 from dpergm_plugins.terms._ends import FIRST, SECOND, End, variants
 from dpergm_plugins.terms._partners import WAYS, Pairs
 from dpergm_plugins.terms._tally import Tally, geometric
+from dpergm_plugins.terms.mixing import nodematch
 
 
 def _pairs(nodes: NodeList, family: str, type: Any) -> tuple[Pairs, str]:
@@ -44,13 +45,13 @@ def esp(nodes: NodeList, d: Any, type: Any = "OTP") -> Dependent:
     return _exactly(*_pairs(nodes, "esp", type), d)
 
 
-@term(networks=ONE_MODE, aliases=["ddsp"], examples=_examples("dsp(0:2"))
+@term(aliases=["ddsp"], examples=_examples("dsp(0:2"))
 def dsp(nodes: NodeList, d: Any, type: Any = "OTP") -> Dependent:
     """The number of dyads, tied or not, that share exactly `d` partners. `type` as for `esp`."""
     return _exactly(*_pairs(nodes, "dsp", type), d)
 
 
-@term(networks=ONE_MODE, aliases=["dnsp"], examples=_examples("nsp(0:2"))
+@term(aliases=["dnsp"], examples=_examples("nsp(0:2"))
 def nsp(nodes: NodeList, d: Any, type: Any = "OTP") -> Dependent:
     """The number of dyads without a tie that share exactly `d` partners. `type` as for `esp`."""
     return _exactly(*_pairs(nodes, "nsp", type), d)
@@ -80,7 +81,7 @@ def gwdsp(
     return _weighted(*_pairs(nodes, "dsp", type), decay, fixed, cutoff)
 
 
-@term(networks=ONE_MODE, aliases=["dgwnsp"], examples=["gwnsp(0.5, fixed=TRUE)", "gwnsp(cutoff=2)"])
+@term(aliases=["dgwnsp"], examples=["gwnsp(0.5, fixed=TRUE)", "gwnsp(cutoff=2)"])
 def gwnsp(
     nodes: NodeList, decay: Any = None, fixed: Any = False, cutoff: Any = 30, type: Any = "OTP"
 ) -> Dependent:
@@ -106,24 +107,39 @@ gwb1dsp, gwb2dsp = variants(
 )
 
 
-def _with_any_partner(nodes: NodeList, name: str, type: str) -> Dependent:
+def _mode_gwnsp(
+    end: End, nodes: NodeList, decay: Any = 0, fixed: Any = False, cutoff: Any = 30
+) -> Dependent:
+    """As `gwesp`, over the pairs of {node}s: `gwb1dsp` or `gwb2dsp` under an older name."""
+    return _weighted(Pairs(nodes, True, True, end=end), f"{end.prefix}nsp", decay, fixed, cutoff)
+
+
+gwb1nsp, gwb2nsp = variants(
+    _mode_gwnsp, {"gwb1nsp": FIRST, "gwb2nsp": SECOND}, examples=["(0.5, fixed=TRUE)"]
+)
+
+
+def _with_any_partner(nodes: NodeList, name: str, type: str, attr: Any, levels: Any) -> Statistic:
     pairs, _ = _pairs(nodes, "esp", type)
-    return pairs.tally(Tally.single(name, np.arange(pairs.most + 1) > 0))
+    whole = pairs.tally(Tally.single(name, np.arange(pairs.most + 1) > 0))
+    if attr is None:
+        refuse("without attr", levels=levels)
+        return whole
+    alike = nodematch(attr, levels=levels).bind(nodes)
+    return filtered(whole, alike, nodes, names=alike.names[0].replace("nodematch", name, 1))
 
 
-@term(networks=ONE_MODE, examples=["transitiveties"])
-def transitiveties(nodes: NodeList, attr: Any = None, levels: Any = None) -> Dependent:
-    """The number of ties i → j with a path i → k → j. `attr` and `levels` are refused."""
-    refuse(attr=attr, levels=levels)
-    return _with_any_partner(nodes, "transitiveties", "OTP")
+@term(networks=ONE_MODE, examples=["transitiveties", 'transitiveties("group")'])
+def transitiveties(nodes: NodeList, attr: Any = None, levels: Any = None) -> Statistic:
+    """The number of ties i → j with a path i → k → j; with `attr`, among nodes of one level."""
+    return _with_any_partner(nodes, "transitiveties", "OTP", attr, levels)
 
 
 @term(networks=ONE_MODE, examples=["cyclicalties"])
-def cyclicalties(nodes: NodeList, attr: Any = None, levels: Any = None) -> Dependent:
-    """The number of ties i → j with a path j → k → i. `attr` and `levels` are refused."""
-    refuse(attr=attr, levels=levels)
-    return _with_any_partner(nodes, "cyclicalties", "ITP")
+def cyclicalties(nodes: NodeList, attr: Any = None, levels: Any = None) -> Statistic:
+    """The number of ties i → j with a path j → k → i; with `attr`, among nodes of one level."""
+    return _with_any_partner(nodes, "cyclicalties", "ITP", attr, levels)
 
 
 TERMS = [esp, dsp, nsp, gwesp, gwdsp, gwnsp, b1dsp, b2dsp, gwb1dsp, gwb2dsp]
-TERMS += [transitiveties, cyclicalties]
+TERMS += [gwb1nsp, gwb2nsp, transitiveties, cyclicalties]

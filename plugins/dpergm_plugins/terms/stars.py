@@ -7,11 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.plugin import IN, OUT, Data, Dependent, Graph, Network, NodeList, term
+from dpergm.plugin import IN, OUT, Data, Dependent, Graph, Network, NodeList, Statistic, term
 from dpergm_plugins.terms._arguments import counts, refuse
 from dpergm_plugins.terms._degree import Degrees, rising
 from dpergm_plugins.terms._ends import BOTH, ENDS, End, variants
 from dpergm_plugins.terms._levels import groups
+from dpergm_plugins.terms._linear import linear
+from dpergm_plugins.terms.triangles import triangle
 
 
 def _choose(n: int, k: int) -> float:
@@ -96,7 +98,7 @@ def _directed_paths(nodes: NodeList, cap: int) -> Dependent:
     return Dependent("twopath", _two_paths, data={"cap": cap}, bound=2 * cap, value=value)
 
 
-@term(examples=["twopath"])
+@term(aliases=["m2star"], examples=["twopath"])
 def twopath(nodes: NodeList) -> Dependent:
     """The number of paths i → k → j with i ≠ j. On an undirected network, the same as kstar(2)."""
     stars = attrs.evolve(_star(BOTH, nodes, 2), names="twopath")
@@ -106,4 +108,11 @@ def twopath(nodes: NodeList) -> Dependent:
     return attrs.evolve(capped(len(nodes)), bound=stars.bound, capped=capped)
 
 
-TERMS = [*_STARS, twopath]
+@term(networks="undirected", examples=["opentriad"])
+def opentriad(nodes: NodeList) -> Statistic:
+    """The number of paths of two ties whose ends are not tied."""
+    parts = [twopath().bind(nodes), triangle().bind(nodes)]
+    return linear(["opentriad"], parts, np.array([[1.0, -3.0]]))
+
+
+TERMS = [*_STARS, twopath, opentriad]

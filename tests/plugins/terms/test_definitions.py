@@ -1,5 +1,7 @@
 """Every bundled term against its definition, and against R."""
 
+import copy
+import itertools
 import math
 from collections import Counter
 
@@ -107,6 +109,82 @@ def two_paths(x):
     return sum({(i, k), (k, j)} <= x.arcs for i, k, j in x.triples()) / (2 - x.directed)
 
 
+def closeness(i, j):
+    return (2 - i - j) * (max(i, j) < 5)
+
+
+def differing(x):
+    """The dyads where the ties differ from those of the covariate `distance`."""
+    near = [(i, i - gap) for gap in (1, 3) for i in range(gap, x.n)]
+    near = [(i, j) for i, j in near if not any(x.modes) or x.modes[i] != x.modes[j]]
+    return set(map(tuple if x.directed else frozenset, x.ties)) ^ set(
+        map(tuple if x.directed else frozenset, near)
+    )
+
+
+def among(x, passes):
+    """The network of the ties that pass."""
+    part = copy.copy(x)
+    part.ties = [tie for tie in x.ties if passes(*tie)]
+    part.arcs = set(part.ties) | (set() if x.directed else {(j, i) for i, j in part.ties})
+    return part
+
+
+def within(x):
+    return among(x, lambda i, j: x.group[i] == x.group[j])
+
+
+def upward(x):
+    return among(x, lambda i, j: x.rank[i] >= x.rank[j])
+
+
+def two_stars(x, mode):
+    """(centre, leaf, leaf) for each pair of ties at a node of this mode."""
+    return [
+        (c, a, b)
+        for c in x.active
+        for a, b in itertools.combinations(x.active, 2)
+        if x.modes[c] == mode and {(c, a), (c, b)} <= x.arcs
+    ]
+
+
+def affiliations(end):
+    own = int(end == "b2")
+
+    def matching(x):
+        return [(c, a, b) for c, a, b in two_stars(x, 1 - own) if x.group[a] == x.group[b]]
+
+    def per_tie(x, level):
+        found = Counter((c, v) for c, *pair in matching(x) for v in pair if x.group[v] == level)
+        return sum(n**0.3 for n in found.values()) / 2
+
+    def per_pair(x, rank):
+        found = Counter((a, b) for c, a, b in matching(x) if x.rank[c] == rank)
+        return sum(n**0.3 for n in found.values())
+
+    def kinds(x):
+        return Counter(
+            (x.group[c], *sorted([x.group[a], x.group[b]])) for c, a, b in two_stars(x, own)
+        )
+
+    other = "b1" if own else "b2"
+    return {
+        f'{end}nodematch("group")': lambda x: len(matching(x)),
+        f'{end}nodematch("group", TRUE, 2:1, beta=0.3)': lambda x: [per_tie(x, g) for g in "ba"],
+        f'{end}nodematch("group", alpha=0.3, by{other}attr="rank")': lambda x: [
+            per_pair(x, rank) for rank in (1, 2, 3)
+        ],
+        f'{end}twostar("group", levels2=c("group.a.group.a.b", "group.b.group.a.a"))': lambda x: [
+            kinds(x)[tuple(kind)] for kind in ("aab", "baa")
+        ],
+        f'{end}starmix(2, "group", base=-(1:2))': lambda x: [
+            kinds(x)[tuple(kind)] for kind in ("aaa", "abb" if own else "baa")
+        ],
+        f"{end}mindegree(1:2)": lambda x: [between(degrees(x, end), d) for d in (1, 2)],
+        f"gw{end}nsp(0.7, TRUE)": lambda x: geometric(partners(x, "dsp", end=end)),
+    }
+
+
 ANY = {
     "edges": lambda x: len(x.ties),
     "density": lambda x: len(x.arcs) / (2 * sum(x.modes) * (x.n - sum(x.modes)) or x.n * (x.n - 1)),
@@ -121,7 +199,29 @@ ANY = {
     'nodemix("group", levels2=c("b.b", "a.b"))': lambda x: [mixing(x, a, "b") for a in "ba"],
     'absdiff("score", 1.5)': lambda x: sum(abs(gap) ** 1.5 for gap in gaps(x)),
     'edgecov("distance")': lambda x: sum(distance(x, *tie) for tie in x.ties),
-    "gwdsp(0.7, TRUE)": lambda x: geometric(partners(x, "dsp")),
+    'absdiffcat("rank", base=-(2:1))': lambda x: [
+        sum(abs(x.rank[i] - x.rank[j]) == gap for i, j in x.ties) for gap in (2, 1)
+    ],
+    'hamming("distance")': lambda x: len(differing(x)),
+    'hamming("distance", "closeness")': lambda x: sum(closeness(*pair) for pair in differing(x)),
+    "mm(group ~ rank, levels2=c(4, 2))": lambda x: [
+        sum((x.group[i], x.rank[j]) == cell for i, j in x.arcs) for cell in [("a", 2), ("b", 1)]
+    ],
+    'interaction(~nodefactor("group"), ~absdiff("score"))': lambda x: [
+        sum(
+            ((x.group[i] == g) + (x.group[j] == g)) * abs(x.score[i] - x.score[j])
+            for i, j in x.ties
+        )
+        for g in "bc"
+    ],
+    'F(~gwdsp(0.7, TRUE), ~nodematch("group"))': lambda x: geometric(partners(within(x), "dsp")),
+    'F(~F(~twopath, ~!nodematch("group")), ~absdiff("rank") < 2)': lambda x: two_paths(
+        among(x, lambda i, j: x.group[i] != x.group[j] and abs(x.rank[i] - x.rank[j]) < 2)
+    ),
+    'Sum(c(2 ~ isolates, "mean" ~ edges + F(~twopath, ~nodematch("group"))), "a")': lambda x: (
+        2 * (x.n - len(set(ends(x, "")))) + (len(x.ties) + two_paths(within(x))) / 2
+    ),
+    "Offset(~edges + twopath, 1)": lambda x: [len(x.ties), two_paths(x)],
 }
 ORDERED = {
     'diff("score")': lambda x: sum(gaps(x)),
@@ -135,6 +235,7 @@ ONE_MODE = {
     'triangle("group")': lambda x: sum(triangles(x, level) for level in "abc"),
     'triangle("group", TRUE, -3)': lambda x: [triangles(x, level) for level in "ab"],
     "transitiveties": lambda x: between(partners(x, "esp"), 1),
+    'transitiveties("group")': lambda x: between(partners(within(x), "esp"), 1),
     "cyclicalties": lambda x: between(partners(x, "esp", "ITP"), 1),
 }
 DIRECTED = {
@@ -145,12 +246,20 @@ DIRECTED = {
     ],
     "asymmetric": lambda x: len(reciprocated(x, False)),
     'asymmetric("group", levels=1)': lambda x: alike(x, reciprocated(x, False), "a"),
+    'F(~asymmetric, ~diff("rank") >= 0)': lambda x: len(reciprocated(upward(x), False)),
+    'dyadcov("closeness")': lambda x: [
+        sum(closeness(*tie) for tie in reciprocated(x, True)),
+        sum(closeness(i, j) for i, j in reciprocated(x, False) if i < j),
+        sum(closeness(i, j) for i, j in reciprocated(x, False) if i > j),
+    ],
     "ttriple": lambda x: triples(x, False),
     "ctriple": lambda x: triples(x, True),
     'ttriple("group", TRUE)': lambda x: [triples(x, False, level) for level in "abc"],
     'ctriple("group", TRUE)': lambda x: [triples(x, True, level) for level in "abc"],
 }
 UNDIRECTED_OR_BIPARTITE = {
+    'dyadcov("closeness")': lambda x: sum(closeness(*tie) for tie in x.ties),
+    "concurrentties": lambda x: sum(n * max(d - 1, 0) for d, n in degrees(x, "").items()),
     "altkstar(3, TRUE)": lambda x: sum(
         stars(degrees(x, ""), k) / (-3) ** (k - 2) for k in range(2, 9)
     ),
@@ -212,12 +321,15 @@ def definitions(kind):
         found |= by_attribute(end) | by_degree(end)
     if kind == "bipartite":
         found |= by_partners("dsp", end="b1") | by_partners("dsp", end="b2")
+        found |= by_partners("dsp") | by_partners("nsp") | affiliations("b1") | affiliations("b2")
     else:
         found |= ONE_MODE
         for type in PARTNERS if kind == "directed" else ["OTP"]:
             found |= by_partners("esp", type) | by_partners("dsp", type) | by_partners("nsp", type)
     found |= DIRECTED if kind == "directed" else UNDIRECTED_OR_BIPARTITE
-    return found if kind == "undirected" else found | ORDERED
+    if kind == "undirected":
+        return found | {"opentriad": lambda x: two_paths(x) - 3 * triangles(x)}
+    return found | ORDERED
 
 
 @pytest.mark.parametrize("n", ACTIVE)

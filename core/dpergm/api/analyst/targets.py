@@ -30,6 +30,9 @@ def nodes_of(data: Any) -> Network:
 
 def with_targets(model: BoundModel, given: Any, settings: Settings) -> Observed:
     """The statistics as data, with a network near them for chains to start from."""
+    for term, part in zip(model.model.terms, model.parts, strict=False):
+        if len(set(model.is_offset[part.coefficients])) > 1:
+            raise DpergmError(f"With target_stats, {term} must fix all its coefficients or none.")
     wanted = np.concatenate(
         [
             np.full(len(p.statistic.names), not model.is_offset[p.coefficients.start])

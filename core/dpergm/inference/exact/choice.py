@@ -14,6 +14,7 @@ from dpergm.inference.measured import Measured
 from dpergm.inference.newton import Point
 from dpergm.inference.problem import Problem
 from dpergm.model.bound import BoundModel
+from dpergm.model.hooks import empty_values
 
 _MOST_MEASURED = 300
 _MOST_MEASURED_ENTRIES = 1 << 24  # as the saddlepoint passes over the table a dozen times
@@ -33,7 +34,7 @@ def exact_likelihood(problem: Problem) -> Exact | None:
     table = pairs.table()
     if problem.targets is None:
         return Exact.of("exact", table)
-    loglik = functools.partial(_of_targets, table, problem.targets)
+    loglik = functools.partial(_of_targets, table, problem.targets - empty_values(model.statistics))
     return Exact("exact", table, loglik, loglik)
 
 

@@ -16,6 +16,7 @@ from dpergm.inference.exact.rows import Loglik, Rows, Table, normalize, partitio
 from dpergm.inference.measured import Measured
 from dpergm.inference.newton import Point, maximize, whitener
 from dpergm.model.bound import BoundModel
+from dpergm.model.hooks import empty_values
 
 _MOST_LISTED = 400_000  # about a tenth of a second for each evaluation
 _MOST_KINDS = 40
@@ -38,14 +39,15 @@ def saddlepoint(table: Table, measured: Measured) -> Loglik:
     own, noise = np.eye(len(measured.model.statistic_names))[:, measured.columns], measured.sd**2
     largest = np.max([np.abs(r.statistics @ own).max(axis=(0, 1), initial=0) for r in table()], 0)
     basis = np.diag(1 / np.where(largest > 0, largest, 1.0))
+    values = measured.from_ties
 
     def loglik(model: BoundModel, free: Floats) -> Point:
         weights, jacobian = _padded(measured, model, free)
 
         def dual(tilt: Floats) -> Point:
             given = partition(table, weights + own @ tilt, given=True)
-            value = tilt @ (measured.values - noise * tilt / 2) - given.value
-            slope = measured.values - noise * tilt - given.gradient @ own
+            value = tilt @ (values - noise * tilt / 2) - given.value
+            slope = values - noise * tilt - given.gradient @ own
             return Point(
                 tilt, float(value), slope, own.T @ given.information @ own + np.diag(noise)
             )
@@ -81,7 +83,7 @@ def listed(table: Table, measured: Measured) -> Loglik | None:
     counts = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, len(ranges))
     sums = counts @ np.concatenate([kind.statistics for kind in kinds])
     cuts = np.cumsum([len(kind.statistics) for kind in kinds])[:-1]
-    logs = measured.log_chance(sums)
+    logs = measured.log_chance(sums + empty_values(measured.model.statistics))
     for kind, own in zip(kinds, np.split(counts, cuts, axis=1), strict=True):
         states = np.column_stack([kind.count - own.sum(axis=1), own])
         logs[states[:, 0] < 0] = -np.inf
@@ -146,7 +148,7 @@ def _ranges(kinds: list[_Kind], measured: Measured) -> list[Floats] | None:
     if math.prod(high + 1 for _, high in bounds) <= _MOST_LISTED / 20:
         return [np.arange(high + 1) for _, high in bounds]
     most = np.array([high for _, high in bounds])
-    centre = np.clip(measured.values, np.minimum(design, 0) @ most, np.maximum(design, 0) @ most)
+    centre = np.clip(measured.from_ties, np.minimum(design, 0) @ most, np.maximum(design, 0) @ most)
     reach = _REACH * measured.sd + 6 * np.abs(design).max(axis=1)
     limits = np.vstack([design, -design]), np.append(centre + reach, reach - centre)
     ranges = []
