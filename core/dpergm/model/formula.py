@@ -42,7 +42,7 @@ def read_calls(formula: str) -> list[Call]:
     reader = Arguments(formula)
 
     def calls() -> list[Call]:
-        found = []
+        found: list[Call] = []
         while not found or reader.take("+"):
             name = _name(reader)
             args, kwargs = reader.arguments(name)
