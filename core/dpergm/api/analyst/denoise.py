@@ -66,7 +66,12 @@ def denoise(
     fit: Fit | Posterior, n: int = 200, *, seed: Any = None, progress: bool | None = None
 ) -> Denoised:
     """Draw n true networks given the release, or the observed dyads, of a fit or a posterior."""
-    if as_result(fit)._observed.is_complete:
+    if as_result(fit)._observed.targets is not None:
+        raise DpergmError(
+            "This fit has target statistics, and no network to denoise. fit.simulate draws "
+            "networks from its model."
+        )
+    if fit._observed.is_complete:
         raise DpergmError(
             "This fit took its network as true and complete, so there is nothing to denoise. "
             "Fit the release itself, not release.network."

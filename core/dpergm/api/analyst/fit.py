@@ -11,6 +11,7 @@ import numpy as np
 
 from dpergm.analysis.likelihood import loglik, refuse_hidden_modes
 from dpergm.api import arguments
+from dpergm.api.analyst import predict
 from dpergm.api.analyst.intervals import Ends, Intervals, by_name
 from dpergm.api.analyst.observed import Observed
 from dpergm.api.analyst.simulate import simulate
@@ -160,6 +161,31 @@ class Fit:
         """Networks from the fitted model. The options are those of `dpergm.simulate`."""
         start = Network(self._bound.nodes, self._home)
         return simulate(start, self.model, self._estimate.coef.tolist(), n, **options)
+
+    def predict(
+        self,
+        dyads: Any = None,
+        *,
+        conditional: bool = True,
+        n: int = 200,
+        seed: Any = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """A pandas frame with each dyad's chance of a true tie, at the estimate.
+
+        Args:
+            dyads: Pairs of ids, or a frame of them. By default, all.
+            conditional: Whether the chance is given the data on all other dyads.
+            n: How many networks to average over, where no exact sum can be had.
+        """
+        return predict.predict(self, dyads, conditional, n, seed, progress)
+
+    def marginal_effects(
+        self, *, n: int = 200, seed: Any = None, progress: bool | None = None
+    ) -> Any:
+        """A pandas frame of what a unit of each change statistic adds to the chance of a tie,
+        on average over the dyads, with standard errors. `n` is as in `predict`."""
+        return predict.marginal_effects(self, n, seed, progress)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one zip file, which `load_fit` opens. It holds the data that were fitted."""
