@@ -21,10 +21,16 @@ def gwesp(a, decay):
 
 
 class EveryGraph:
-    """`a` holds every adjacency matrix, and `bits` which dyads each has."""
+    """`a` holds every adjacency matrix, and `bits` which dyads each has.
 
-    def __init__(self, n, kind):
-        self.nodes = random_network(n, kind).node_list
+    `blocks` has a letter for each node.
+    """
+
+    def __init__(self, n, kind, blocks=None):
+        network = random_network(n, kind, density=0)
+        if blocks:
+            network = network.with_attribute("room", list(blocks)).with_blocks("room")
+        self.nodes = network.node_list
         self.keys = self.nodes.all_keys()
         self.bits = np.array(list(itertools.product([0.0, 1.0], repeat=len(self.keys))))
         tails, heads = self.nodes.ends(self.keys)

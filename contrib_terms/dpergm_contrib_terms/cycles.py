@@ -53,5 +53,7 @@ def cycle(nodes: NodeList, k: Any, semi: Any = False) -> Dependent:
         [f"cycle{length}" for length in lengths],
         _change,
         data={"slot": slot, **scratch},
-        bound=float(sum(math.perm(max(len(nodes) - 2, 0), length - 2) for length in lengths)),
+        bound=float(
+            sum(math.perm(max(nodes.largest_block - 2, 0), length - 2) for length in lengths)
+        ),
     )

@@ -92,6 +92,6 @@ def threetrail(nodes: NodeList, keep: Any = None, levels: Any = None) -> Depende
         _directed if nodes.directed else _undirected,
         data=data,
         update=_update,
-        bound=3.0 * len(names) * (len(nodes) - 1) ** 2,
+        bound=3.0 * len(names) * (nodes.largest_block - 1) ** 2,
         value=lambda network: _value(network, shapes),
     )

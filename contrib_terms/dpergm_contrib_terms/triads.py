@@ -1,4 +1,4 @@
-"""Sets of three nodes, counted by the pattern of their ties (Davis and Leinhardt 1972)."""
+"""Sets of three nodes of one block, by the pattern of their ties (Davis and Leinhardt 1972)."""
 
 import functools
 import itertools
@@ -52,7 +52,7 @@ def _move(code: int, times: int, graph: Graph, data: Data, out: Any) -> None:
 
 
 def _change(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
-    returned, apart = 16 * int(graph.has_tie(j, i)), graph.n_nodes - 2
+    returned, apart = 16 * int(graph.has_tie(j, i)), int(data.thirds[i])
     for bit in range(4):
         for k in graph.neighbors(i if bit < 2 else j, bit % 2):
             code = int(graph.has_tie(i, k)) + 2 * int(graph.has_tie(k, i))
@@ -67,9 +67,11 @@ def _change(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
 def _census(nodes: NodeList, names: list[str], slots: dict[str, int]) -> Dependent:
     """`slots` gives the statistic that counts each directed type."""
     slot = np.array([slots.get(_types()[code], -1) for code in range(64)])
-    empty = (np.arange(len(names)) == slot[0]) * float(math.comb(len(nodes), 3))
-    bound = min(len(names), 2) * max(len(nodes) - 2, 0)
-    return Dependent(names, _change, data={"slot": slot}, empty=empty, bound=bound)
+    n_triads = sum(math.comb(size, 3) for size in nodes.block_sizes.tolist())
+    empty = (np.arange(len(names)) == slot[0]) * float(n_triads)
+    bound = min(len(names), 2) * max(nodes.largest_block - 2, 0)
+    data = {"slot": slot, "thirds": nodes.block_sizes[nodes.block_codes] - 2}
+    return Dependent(names, _change, data=data, empty=empty, bound=bound)
 
 
 @term(networks=["undirected", "directed"], examples=["triadcensus", "triadcensus(c(3, 0))"])

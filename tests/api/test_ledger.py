@@ -133,7 +133,7 @@ def test_a_missing_or_changed_ledger_is_never_taken_for_an_empty_one(path):
         (text.replace('"limit": 5', '"limit": 7'), "checksum"),
         (text[:-20], "damaged"),
         ("", "damaged"),
-        (text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (text.replace('"version": 1', '"version": 3'), "Upgrade"),
     ]:
         path.write_text(changed)
         with pytest.raises(DpergmError, match=message):

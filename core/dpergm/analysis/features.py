@@ -38,7 +38,7 @@ def distributions(network: Network, from_nodes: Ints) -> dict[str, dict[int, flo
     counts = {feature: _tally([found]) for feature, found in values.items()}
     counts["shared partners"] = _tally(_shared_partners(network, ties))
     pairs_per_count = n / len(from_nodes) / (1 if nodes.directed else 2)
-    distances = _tally(_distances(ties, from_nodes))
+    distances = _tally(_distances(ties, from_nodes, nodes.block_codes))
     counts["distance"] = {d: count * pairs_per_count for d, count in distances.items() if d != 0}
     return counts
 
@@ -67,12 +67,17 @@ def _shared_partners(network: Network, ties: Any) -> Iterator[Floats]:
             yield paths[tails[mine] - start, heads[mine]]
 
 
-def _distances(ties: Any, from_nodes: Ints) -> Iterator[Floats]:
+def _distances(ties: Any, from_nodes: Ints, blocks: Ints) -> Iterator[Floats]:
+    """To the nodes of the same block. Only the blocks of those at hand are searched."""
     from scipy.sparse.csgraph import shortest_path
 
-    ties.indices, ties.indptr = ties.indices.astype(np.int32), ties.indptr.astype(np.int32)
-    for block in np.array_split(
-        from_nodes, len(from_nodes) * ties.shape[0] // _ENTRIES_AT_ONCE + 1
-    ):
-        lengths = shortest_path(ties, method="D", unweighted=True, indices=block)
+    from_nodes = from_nodes[np.argsort(blocks[from_nodes], kind="stable")]
+    reached = int(np.isin(blocks, blocks[from_nodes]).sum())
+    for some in np.array_split(from_nodes, len(from_nodes) * reached // _ENTRIES_AT_ONCE + 1):
+        kept = np.flatnonzero(np.isin(blocks, blocks[some]))
+        part = ties[kept][:, kept] if len(kept) < len(blocks) else ties
+        part.indices, part.indptr = part.indices.astype(np.int32), part.indptr.astype(np.int32)
+        sources = np.searchsorted(kept, some)
+        lengths = shortest_path(part, method="D", unweighted=True, indices=sources)
+        lengths = lengths[blocks[some, None] == blocks[kept]]
         yield np.where(np.isinf(lengths), UNREACHABLE, lengths)

@@ -48,10 +48,12 @@ class ByDyad:
             raise PluginError("ByDyad: `classes` must give each node a row of `usual`.")
         if not nodes.directed and not np.array_equal(usual, usual.swapaxes(0, 1)):
             raise PluginError(f"ByDyad: `usual` must be symmetric on a {nodes.kind} network.")
-        if not are_dyads(nodes, keys) or (keys[1:] <= keys[:-1]).any():
+        if not are_keys(nodes, keys) or (keys[1:] <= keys[:-1]).any():
             raise PluginError("ByDyad: `keys` must be sorted, distinct keys from `nodes.keys`.")
         if value.listed.shape != (len(keys), *usual.shape[2:]):
             raise PluginError("ByDyad: `listed` needs one value per key, shaped as in `usual`.")
+        if nodes.blocks is not None and (apart := nodes.are_apart(*nodes.ends(keys))).any():
+            return attrs.evolve(value, keys=keys[~apart], listed=value.listed[~apart])
         return value
 
     def at(self, keys: Ints) -> Floats:
@@ -86,15 +88,7 @@ class ByDyad:
 
     def counts(self, nodes: NodeList) -> Ints:
         """How many dyads take each entry of `usual`. Upper triangular unless directed."""
-        size = len(self.usual)
-        first = np.bincount(self.classes[nodes.modes == 0], minlength=size)
-        if nodes.bipartite is None:
-            counts = np.outer(first, first) - np.diag(first)
-        else:
-            counts = np.outer(first, np.bincount(self.classes[nodes.modes == 1], minlength=size))
-            counts = counts + counts.T
-        if not nodes.directed:
-            counts = np.triu(counts) - np.diag(np.diag(counts) // 2)
+        counts = nodes.dyads.by_class(self.classes, len(self.usual))
         ends = self.classes[np.stack(nodes.ends(self.keys))]
         np.subtract.at(counts, tuple(ends if nodes.directed else np.sort(ends, axis=0)), 1)
         return counts
@@ -108,11 +102,14 @@ class ByDyad:
         )
 
 
-def are_dyads(nodes: NodeList, keys: Ints) -> bool:
-    """Whether every key is that of a dyad."""
+def are_keys(nodes: NodeList, keys: Ints) -> bool:
+    """Whether every key is that of a dyad, or of a pair in two blocks."""
     if not len(keys):
         return True
     if keys.min() < 0 or keys.max() >= len(nodes) ** 2:
         return False
     tails, heads = nodes.ends(keys)
-    return bool((nodes.is_dyad(tails, heads) & (nodes.keys(tails, heads) == keys)).all())
+    known = nodes.is_dyad(tails, heads)
+    if nodes.blocks is not None:
+        known |= nodes.are_apart(tails, heads)
+    return bool((known & (nodes.keys(tails, heads) == keys)).all())

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Ints, isolated
@@ -23,12 +24,15 @@ class Graph:
     Each node has a row (two if directed) with its neighbors in a list, and as bits. On a large
     sparse graph the bits wrap around, so that memory follows the ties; a set bit is then checked
     against the list. A tie t has the halves 2t and 2t + 1, one in each end's row.
+
+    `n_dyads` and `random_dyad` ignore blocks, so that they agree with pairs that a sampler draws
+    itself. The target has both within blocks.
     """
 
     def __init__(self, nodes: NodeList, expected: Ints) -> None:
         """A graph without ties, with room for the ties with the keys `expected`."""
         n = self.n_nodes = len(nodes)
-        self.n_dyads = nodes.n_dyads
+        self.n_dyads = int(attrs.evolve(nodes.dyads, blocks=0 * nodes.modes).per_block.sum())
         self.n_ties = 0
         self.directed = nodes.directed
         self.bipartite = nodes.bipartite is not None

@@ -13,7 +13,6 @@ from typing import Any, ClassVar
 import attrs
 
 from dpergm.contracts.by_dyad import ByDyad as ByDyad
-from dpergm.contracts.by_dyad import are_dyads as are_dyads
 from dpergm.contracts.likelihood import Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList

@@ -9,6 +9,7 @@ import numpy as np
 from dpergm.contracts.arrays import Ints, distinct, locate, read_only
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import ATTRIBUTE, NodeList, canonical
+from dpergm.contracts.reading import notice, one_of
 
 Pair = tuple[Hashable, Hashable]
 
@@ -47,11 +48,13 @@ class Network:
         attributes: Mapping[str, Any] | None = None,
         directed: bool = False,
         bipartite: str | None = None,
+        blocks: str | None = None,
     ) -> "Network":
         """From node ids, pairs of ids, and `{attribute: one value per node}`."""
         ids = map(canonical, nodes)
         node_list = NodeList(ids, attributes or {}, directed=directed, bipartite=bipartite)
-        return cls(node_list, pair_keys(node_list, edges))
+        network = cls(node_list, pair_keys(node_list, edges))
+        return network if blocks is None else network.with_blocks(blocks)
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
@@ -82,7 +85,30 @@ class Network:
         attributes = {**self.node_list.attributes, name: values}
         marks = self.node_list.from_ties - {f"{ATTRIBUTE}{name}"}
         nodes = attrs.evolve(self.node_list, attributes=attributes, from_ties=marks)
+        if name == nodes.blocks:
+            return self._within(nodes, "error")
         return attrs.evolve(self, node_list=nodes)
+
+    def with_blocks(self, attribute: str | None, *, outside: str = "error") -> "Network":
+        """A copy in which ties exist only within the levels of this attribute, such as classrooms.
+
+        The blocks are public: every release publishes the attribute, and puts no noise between
+        them. A tie across blocks is an error, unless `outside` is "drop". None removes the blocks.
+        """
+        one_of("outside", outside, ("error", "drop"))
+        if not isinstance(attribute, str | None):
+            raise DpergmError("Blocks are named by a node attribute: with_blocks('classroom').")
+        return self._within(attrs.evolve(self.node_list, blocks=attribute), outside)
+
+    def _within(self, nodes: NodeList, outside: str) -> "Network":
+        across, gaps = (nodes.are_apart(*nodes.ends(keys)) for keys in (self.ties, self.unobserved))
+        if across.any() and outside != "drop":
+            tail, head = (int(end[0]) for end in nodes.ends(self.ties[across]))
+            tie = f"The tie {(nodes.ids[tail], nodes.ids[head])}"
+            raise across_blocks(tie, nodes, tail, head, int(across.sum()))
+        if across.any():
+            notice(f"Dropped {across.sum():,} of {self.n_edges:,} ties, which join two blocks.")
+        return Network(nodes, self.ties[~across], self.unobserved[~gaps])
 
     def with_covariate(self, name: str, values: Any) -> "Network":
         """A copy with this dyad covariate: `{(id, id): value}` or a labelled pandas frame."""
@@ -102,9 +128,19 @@ class Network:
     def __repr__(self) -> str:
         hidden = f", {len(self.unobserved):,} dyads unobserved" if len(self.unobserved) else ""
         return (
-            f"<Network: {self.node_list.kind}, {self.n_nodes:,} nodes, "
+            f"<Network: {self.node_list.kind}, {self.node_list.size_in_words}, "
             f"{self.n_edges:,} ties{hidden}>"
         )
+
+
+def across_blocks(tie: str, nodes: NodeList, tail: int, head: int, count: int) -> DpergmError:
+    """The error for `count` ties across blocks, of which `tie` names the first."""
+    levels = nodes.attribute(str(nodes.blocks)).values
+    others = f", and {count - 1:,} more ties join two blocks" * (count > 1)
+    return DpergmError(
+        f"{tie} joins {levels[tail]!r} and {levels[head]!r} of {nodes.blocks!r}{others}. Correct "
+        "the ties or the blocks, or drop such ties with outside='drop' (--outside drop)."
+    )
 
 
 def pair_keys(nodes: NodeList, pairs: Iterable[Pair]) -> Ints:
@@ -116,5 +152,7 @@ def pair_keys(nodes: NodeList, pairs: Iterable[Pair]) -> Ints:
     if len(bad := np.flatnonzero(~nodes.is_dyad(tails, heads))):
         tail, head = nodes.ids[tails[bad[0]]], nodes.ids[heads[bad[0]]]
         why = "a node to itself" if tail == head else "two nodes of one mode"
+        if nodes.are_apart(tails, heads)[bad[0]]:
+            why = f"two blocks of {nodes.blocks!r}"
         raise DpergmError(f"The pair ({tail!r}, {head!r}) joins {why}. Remove it.")
     return nodes.keys(tails, heads)

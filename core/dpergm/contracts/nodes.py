@@ -11,6 +11,7 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints, read_only
 from dpergm.contracts.attribute import Attribute, DyadValues, Level, some
+from dpergm.contracts.dyads import DyadIndex
 from dpergm.contracts.errors import DpergmError
 
 # What `NodeList.from_ties` can hold. An attribute's name follows ATTRIBUTE.
@@ -63,7 +64,8 @@ class NodeList:
     """Node ids, their attributes, dyad covariates, and which dyads exist. It holds no tie.
 
     Code refers to a node by its position in `ids`. `bipartite` names an attribute with two
-    levels, of which the first is the first mode. `inferred` marks ids taken from a tie list.
+    levels, of which the first is the first mode. `blocks` names an attribute whose levels no tie
+    can cross: a pair in two blocks is no dyad. `inferred` marks ids taken from a tie list.
     `from_ties` marks what else a reader could not keep apart from the ties.
     `resorted` marks a release's nodes, which are sorted by id whatever order the network had.
     """
@@ -72,6 +74,7 @@ class NodeList:
     attributes: dict[str, Attribute] = attrs.field(factory=dict, converter=_attributes)
     directed: bool = attrs.field(default=False, kw_only=True)
     bipartite: str | None = attrs.field(default=None, kw_only=True)
+    blocks: str | None = attrs.field(default=None, kw_only=True)
     covariates: dict[str, DyadValues] = attrs.field(
         factory=dict, converter=_covariates, kw_only=True
     )
@@ -99,6 +102,8 @@ class NodeList:
                     f"Attribute {self.bipartite!r} has the levels {some(levels)}, but a "
                     "bipartite network needs exactly two. Name the attribute that holds the mode."
                 )
+        if self.blocks is not None:
+            self._complete(self.blocks)
         for name, values in self.covariates.items():
             self.align(values, f"Dyad covariate {name!r}")
 
@@ -106,7 +111,7 @@ class NodeList:
         return len(self.ids)
 
     def __repr__(self) -> str:
-        return f"<NodeList: {len(self):,} nodes, {self.kind}>"
+        return f"<NodeList: {self.size_in_words}, {self.kind}>"
 
     @functools.cached_property
     def position(self) -> dict[Hashable, int]:
@@ -125,13 +130,36 @@ class NodeList:
             return "bipartite"
         return "directed" if self.directed else "undirected"
 
+    @functools.cached_property
+    def block_codes(self) -> Ints:
+        """Each node's block, numbered from 0 as they first occur. All 0 without blocks."""
+        if self.blocks is None:
+            return read_only(np.zeros(len(self)))
+        codes = self.categories(self.blocks)[1]
+        return read_only(np.argsort(np.argsort(np.unique(codes, return_index=True)[1]))[codes])
+
+    @functools.cached_property
+    def block_sizes(self) -> Ints:
+        """How many nodes each block has. Without blocks, all nodes are one."""
+        return read_only(np.bincount(self.block_codes, minlength=1))
+
+    @property
+    def largest_block(self) -> int:
+        return int(self.block_sizes.max())
+
+    @property
+    def size_in_words(self) -> str:
+        count = len(self.block_sizes)
+        blocks = f" in {count:,} block{'s' * (count > 1)} of {self.blocks!r}"
+        return f"{len(self):,} nodes{blocks if self.blocks is not None else ''}"
+
+    @functools.cached_property
+    def dyads(self) -> DyadIndex:
+        return DyadIndex(self.block_codes, self.modes, bool(self.directed))
+
     @property
     def n_dyads(self) -> int:
-        n = len(self)
-        if self.bipartite is not None:
-            second = int(self.modes.sum())
-            return (n - second) * second
-        return n * (n - 1) if self.directed else n * (n - 1) // 2
+        return int(self.dyads.per_block.sum())
 
     def check_public(self, attributes: Iterable[str], if_unobserved: str | None) -> None:
         """Refuse to publish what is marked in `from_ties`, since no noise would cover it."""
@@ -201,9 +229,12 @@ class NodeList:
 
     def is_dyad(self, tails: Ints, heads: Ints) -> Any:
         """Whether a tie could join each pair of positions."""
-        if self.bipartite is not None:
-            return self.modes[tails] != self.modes[heads]
-        return tails != heads
+        real = tails != heads if self.bipartite is None else self.modes[tails] != self.modes[heads]
+        return real if self.blocks is None else real & ~self.are_apart(tails, heads)
+
+    def are_apart(self, tails: Ints, heads: Ints) -> Any:
+        """Whether each pair of positions is in two blocks."""
+        return self.block_codes[tails] != self.block_codes[heads]
 
     def keys(self, tails: Ints, heads: Ints) -> Ints:
         """One number per dyad, `tail * n + head`, the same whichever end is named first.
@@ -223,9 +254,7 @@ class NodeList:
 
     def all_keys(self) -> Ints:
         """Every dyad's key, sorted. For small networks: the size grows with the dyads."""
-        every = np.arange(len(self) ** 2)
-        tails, heads = self.ends(every)
-        return every[self.is_dyad(tails, heads) & (self.keys(tails, heads) == every)]
+        return self.dyads.keys(np.arange(self.n_dyads))
 
     def align(self, values: DyadValues, what: str = "The matrix") -> tuple[Ints, Floats]:
         """The sorted keys of the listed dyads and their values, matched by id."""

@@ -4,6 +4,8 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints, read_only
 from dpergm.contracts.bits import prefetch
+from dpergm.contracts.dyads import DyadIndex
+from dpergm.contracts.stream import Stream
 
 
 def _hash(i: int, j: int, shift: int) -> int:
@@ -16,21 +18,39 @@ class Target:
     Most dyads have `class_odds[classes[i], classes[j]]`. Those that a release sets apart are the
     rows (tail, head) of `listed`. They come in groups, one after another, with `group_sizes` and
     `group_odds`. Odds are 0 or infinite where a tie is ruled out or certain, and 0 between two
-    nodes of one mode. `interacts` says whether any term depends on other ties. A per-dyad term
-    with too many classes is left out of the odds; for each, `orders` has a row with the nodes
-    sorted by the term's `by`.
+    nodes of one mode or of two blocks. `interacts` says whether any term depends on other ties.
+    A per-dyad term with too many classes is left out of the odds; for each, `orders` has a row
+    with the nodes sorted by block and by the term's `by`.
+
+    `n_dyads` and `random_dyad` keep within blocks, unlike the graph's. So do the rows of `spans`,
+    one for each pair of classes in each block: the start and number of its tails in `members`, and
+    then of its heads. Unless the network is directed, the tails' class is never the higher one.
     """
 
     def __init__(
-        self, classes: Ints, orders: Ints, listed: Ints, group_sizes: Ints, *, directed: bool
+        self,
+        classes: Ints,
+        orders: Ints,
+        listed: Ints,
+        group_sizes: Ints,
+        *,
+        directed: bool,
+        dyads: DyadIndex | None = None,
     ) -> None:
+        dyads = dyads or DyadIndex(0 * classes, 0 * classes, directed)
         self.classes, self.orders = classes, orders
         self.listed, self.group_sizes = read_only(listed, np.int32), group_sizes
         self.interacts = False
         self._class = classes.astype(np.int32)
         self._n_classes = int(classes.max(initial=0)) + 1
         self._any_listed = len(listed) > 0
-        self._ordered = directed
+        self._ordered, self._bipartite = directed, dyads.bipartite
+        self.members, self.spans = (read_only(one, np.int32) for one in dyads.spans(classes))
+        self.n_dyads, self._n_blocks = int(dyads.per_block.sum()), len(dyads.per_block)
+        self._block, self._dyads_until = dyads.blocks.astype(np.int32), np.cumsum(dyads.per_block)
+        self._by_block = np.lexsort([dyads.modes, dyads.blocks])
+        self._block_start = np.append(0, np.cumsum(np.bincount(dyads.blocks)))
+        self._n_tails = dyads.side_sizes[0]
         self._shift = 32 - min((3 * len(listed) + 1).bit_length(), 31)
         self._mask = 2 ** (32 - self._shift) - 1
         self._key = np.full(self._mask + 1, -1)
@@ -40,6 +60,8 @@ class Target:
         self._set(np.ones((self._n_classes, self._n_classes)), np.ones(len(group_sizes)))
 
     def odds(self, i: int, j: int) -> float:
+        if self._n_blocks > 1 and self._block[i] != self._block[j]:
+            return 0.0
         group = self._find(i, j)
         if group >= 0:
             return self._group_odds[group]
@@ -47,6 +69,25 @@ class Target:
 
     def is_listed(self, i: int, j: int) -> bool:
         return self._find(i, j) >= 0
+
+    def random_dyad(self, random: Stream) -> tuple[int, int]:
+        """A uniform dyad, tied or not."""
+        block, last = 0, self._n_blocks - 1
+        number = random.below(self.n_dyads) if last else 0
+        while block < last:
+            middle = (block + last) // 2
+            if number < self._dyads_until[middle]:
+                last = middle
+            else:
+                block = middle + 1
+        start, n_tails = self._block_start[block], self._n_tails[block]
+        tail = random.below(n_tails)
+        if self._bipartite:
+            head = n_tails + random.below(self._block_start[block + 1] - start - n_tails)
+        else:
+            head = random.below(n_tails - 1)
+            head += head >= tail
+        return int(self._by_block[start + tail]), int(self._by_block[start + head])
 
     def prefetch(self, i: int, j: int) -> None:
         """A hint that this dyad will soon be asked about. It changes no result."""

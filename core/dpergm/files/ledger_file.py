@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import ByDyad
@@ -14,7 +15,7 @@ from dpergm.files.atomic import atomic_write
 from dpergm.files.container import MALFORMED, check_format, damaged
 from dpergm.files.stored_network import id_from_json
 
-VERSION = 1
+VERSION = 2  # adds blocks; a ledger without them stays version 1
 
 
 @attrs.frozen(eq=False)
@@ -27,11 +28,17 @@ class Account:
     spent: ByDyad | None = None
 
 
-def dyads_only(ids: Any, kind: str, modes: Any) -> NodeList:
+def dyads_only(ids: Any, kind: str, modes: Any, blocks: Any) -> NodeList:
     """A node list that says which dyads exist, and nothing else."""
-    if kind == "bipartite":
-        return NodeList(ids, {"mode": modes}, bipartite="mode")
-    return NodeList(ids, directed=kind == "directed")
+    named = {"mode": modes} if kind == "bipartite" else {}
+    named |= {"block": blocks} if np.any(blocks) else {}
+    return NodeList(
+        ids,
+        named,
+        directed=kind == "directed",
+        bipartite="mode" if "mode" in named else None,
+        blocks="block" if "block" in named else None,
+    )
 
 
 def _digest(document: dict[str, Any]) -> str:
@@ -41,13 +48,15 @@ def _digest(document: dict[str, Any]) -> str:
 def write_account(account: Account, path: Path) -> None:
     document: dict[str, Any] = {
         "format": "dpergm-ledger",
-        "version": VERSION,
+        "version": 1,
         "limit": account.limit,
         "releases": account.releases,
     }
     if account.nodes is not None and account.spent is not None:
         nodes, spent = account.nodes, attrs.asdict(account.spent, recurse=False)
         document["nodes"] = {"kind": nodes.kind, "ids": nodes.ids, "modes": nodes.modes.tolist()}
+        if nodes.blocks is not None:
+            document["version"], document["nodes"]["blocks"] = 2, nodes.block_codes.tolist()
         document["spent"] = {name: array.tolist() for name, array in spent.items()}
     document["sha256"] = _digest(document)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
@@ -77,7 +86,8 @@ def read_account(path: Path) -> Account:
         if not account.releases:
             return account
         listed = document["nodes"]
-        nodes = dyads_only(id_from_json(listed["ids"]), listed["kind"], listed["modes"])
+        ids = id_from_json(listed["ids"])
+        nodes = dyads_only(ids, listed["kind"], listed["modes"], listed.get("blocks", ()))
         return attrs.evolve(
             account, nodes=nodes, spent=ByDyad.of(ByDyad(**document["spent"]), nodes)
         )

@@ -15,8 +15,10 @@ VERSION = 2
 
 
 def version_for(data: StoredData, estimate: Estimate) -> int:
-    """Version 2 adds target statistics and the method "moments". Other fits stay version 1."""
-    return 1 if data.targets is None and estimate.method != "moments" else 2
+    """Version 2 adds target statistics, the method "moments" and blocks. Other fits stay 1."""
+    nodes = data.network.node_list if data.network else data.outcomes[0].nodes
+    is_plain = data.targets is None and estimate.method != "moments" and nodes.blocks is None
+    return 1 if is_plain else 2
 
 
 def pack_estimate(estimate: Estimate, bound: BoundModel, members: Members) -> dict[str, Any]:

@@ -136,6 +136,7 @@ def pack_nodes(ids: Ids, members: Members, prefix: str = "") -> dict[str, Any]:
     return {
         "directed": bool(nodes.directed),
         "bipartite": nodes.bipartite,
+        **({} if nodes.blocks is None else {"blocks": nodes.blocks}),
         "inferred": nodes.inferred,
         **({"from_ties": sorted(nodes.from_ties)} if nodes.from_ties else {}),
         "id_type": ids.type,
@@ -160,6 +161,7 @@ def unpack_nodes(entry: dict[str, Any], members: Members, prefix: str = "") -> I
         attributes,
         directed=entry["directed"],
         bipartite=entry["bipartite"],
+        blocks=entry.get("blocks"),
         inferred=bool(entry["inferred"]),
         from_ties=entry.get("from_ties", ()),
     )

@@ -21,13 +21,18 @@ from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
 from dpergm.privacy.outcome import NETWORK_ARRAYS, Origin, Outcome, checked_payload
 from dpergm.privacy.tables import ERASED, NO_TIE, TIE
 
-VERSION = 1
+VERSION = 2
 GUIDE = """\
 manifest.json has the mechanism, its exact parameters and the attributes' types. nodes.csv
 lists the nodes, and ties.csv the released ties if there are any. The data are noisy: a
 model that ignores the noise is biased. dpergm.fit(dpergm.load_release(...)) allows for it.
 """
 _NUMBERS = {"integer": (int, np.int64), "real": (float, np.float64)}
+
+
+def version_for(nodes: NodeList) -> int:
+    """Version 2 adds blocks, which a reader of version 1 would take for dyads without a tie."""
+    return 1 if nodes.blocks is None else 2
 
 
 def mechanism_entry(mechanism: Mechanism) -> dict[str, Any]:

@@ -123,7 +123,8 @@ def _probes(model: BoundModel) -> Iterator[Rows]:
             yield _rows(model, no_ties, nodes.keys(block.tails, block.heads))
             yield _rows(model, no_ties, nodes.keys(block.heads, block.tails))
     for density in np.geomspace(0.01, 0.95, 12):
-        chosen = rng.permutation(len(nodes))[:_PROBE_NODES]
+        chosen, turns = rng.permutation(len(nodes)), rng.permutation(len(nodes.block_sizes))
+        chosen = chosen[np.argsort(turns[nodes.block_codes[chosen]], kind="stable")[:_PROBE_NODES]]
         tails, heads = np.repeat(chosen, len(chosen)), np.tile(chosen, len(chosen))
         keys = np.unique(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
         yield _rows(model, keys[rng.random(len(keys)) < density], keys)

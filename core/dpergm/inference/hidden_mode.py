@@ -48,13 +48,9 @@ class _Part:
 
     def drawn(self, nodes: NodeList, count: int, rng: np.random.Generator) -> Ints:
         """So many distinct dyads, in random order."""
-        if self.keys is not None or self.size <= 4 * count:
-            return rng.permutation(nodes.all_keys() if self.keys is None else self.keys)[:count]
-        sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
-        keys = np.zeros(0, np.int64)
-        while len(keys) < count:
-            keys = np.union1d(keys, _between(nodes, *(rng.choice(side, count) for side in sides)))
-        return rng.permutation(keys)[:count]
+        if self.keys is None:
+            return nodes.dyads.distinct(count, rng)
+        return rng.permutation(self.keys)[:count]
 
 
 class Rivals:

@@ -79,10 +79,9 @@ def _mostly_ties(sizes: Ints, hits: Ints, network: Network) -> bool:
 def _singled_out(loss: ByDyad, network: Network) -> tuple[Ints, Floats]:
     """The dyads that are listed or are a stratum all alone, and their losses."""
     nodes = network.node_list
-    a, b = np.nonzero(loss.counts(nodes) == 1)
-    members = np.argsort(loss.classes, kind="stable")
-    edges = np.searchsorted(loss.classes[members], np.arange(len(loss.usual) + 1))
-    tails, heads = members[edges[a]], members[edges[b + 1] - 1]
-    real = nodes.is_dyad(tails, heads)
+    members, spans = nodes.dyads.spans(loss.classes)
+    tails, heads = members[spans[:, 0]], members[spans[:, 2] + spans[:, 3] - 1]
+    alone = loss.counts(nodes)[loss.classes[tails], loss.classes[heads]] == 1
+    real = alone & nodes.is_dyad(tails, heads)
     keys = np.union1d(loss.keys, nodes.keys(tails[real], heads[real]))
     return keys, loss.at(keys)

@@ -1,11 +1,10 @@
 """Drawing every dyad's output from its table, in time that follows the ties in and out.
 
-All dyads are first drawn as non-ties, a block of like dyads at a time. True ties, and dyads with
+All dyads are first drawn as non-ties, a stratum of like dyads at a time. True ties, and dyads with
 a table of their own, are then drawn singly, and that draw replaces the first. So each dyad's
 output is one independent draw from the row of its own state.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -27,8 +26,8 @@ def draw(network: Network, table: ByDyad, noise: Noise) -> Payload:
     outputs = _choose(rows, rows.argmax(axis=1), noise)
 
     found: dict[int, list[Ints]] = {TIE: [], ERASED: []}
-    for tails, heads, row in _blocks(network.node_list, table):
-        for output, keys in _draw_block(network.node_list, tails, heads, row, noise):
+    for tails, heads, row in _strata(network.node_list, table):
+        for output, keys in _draw_stratum(network.node_list, tails, heads, row, noise):
             found[output].append(keys)
     return {
         name: _replace(found.pop(output), single, single[outputs == output])
@@ -54,8 +53,8 @@ def _choose(rows: Floats, likeliest: Ints, noise: Noise) -> Ints:
     return np.where(noise.bernoulli(2 * rows[np.arange(len(rows)), other]), other, likeliest)
 
 
-def _blocks(nodes: NodeList, table: ByDyad) -> Iterator[tuple[Ints, Ints, Floats]]:
-    """Tails and heads of one class each, such that every dyad is in one block."""
+def _strata(nodes: NodeList, table: ByDyad) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Tails and heads of one class each, such that every dyad is in one stratum."""
 
     def members(mode: int) -> list[Ints]:
         classes = np.where(nodes.modes == mode, table.classes, -1)
@@ -63,12 +62,13 @@ def _blocks(nodes: NodeList, table: ByDyad) -> Iterator[tuple[Ints, Ints, Floats
 
     senders = members(0)
     receivers = senders if nodes.bipartite is None else members(1)
-    for (a, tails), (b, heads) in itertools.product(enumerate(senders), enumerate(receivers)):
-        if len(tails) and len(heads) and (a <= b or nodes.kind != "undirected"):
-            yield tails, heads, table.usual[a, b, NO_TIE]
+    met = nodes.dyads.by_class(table.classes, len(table.usual)) > 0
+    for a, b in np.argwhere(met if nodes.bipartite is None else met | met.T):
+        if len(senders[a]) and len(receivers[b]):
+            yield senders[a], receivers[b], table.usual[a, b, NO_TIE]
 
 
-def _draw_block(
+def _draw_stratum(
     nodes: NodeList, tails: Ints, heads: Ints, row: Floats, noise: Noise
 ) -> Iterator[tuple[int, Ints]]:
     """Outputs other than "no tie", each with keys of dyads that get it."""
@@ -89,19 +89,18 @@ def _draw_block(
 def _sample_dyads(
     nodes: NodeList, tails: Ints, heads: Ints, chance: float, noise: Noise
 ) -> Iterator[Ints]:
-    """Keys of the block's dyads, each present with this chance, some tails at a time."""
-    within = tails is heads
-    triangle = within and not nodes.directed
-    step = max(int(CHUNK / max(4 * chance * len(heads), 1)), 1)
+    """Keys of the stratum's dyads, each present with this chance, some tails at a time."""
+    triangle = tails is heads and not nodes.directed
+    heads, first, last = nodes.dyads.reach(tails, heads, later=triangle)
+    step = max(int(CHUNK / max(4 * chance * min(len(heads), nodes.largest_block), 1)), 1)
     for low in range(0, len(tails), step):
-        some = tails[low : low + step]
-        first = np.arange(low, low + len(some)) + 1 if triangle else np.zeros_like(some)
-        stops = np.cumsum(len(heads) - first)
+        some = slice(low, low + step)
+        stops = np.cumsum(last[some] - first[some])
         hits = noise.successes(int(stops[-1]), chance)
         per_tail = np.searchsorted(hits, stops)
         per_tail[1:] -= per_tail[:-1].copy()
-        i = np.repeat(some, per_tail)
-        j = heads[hits - np.repeat(stops - len(heads), per_tail)]
+        i = np.repeat(tails[some], per_tail)
+        j = heads[hits - np.repeat(stops - last[some], per_tail)]
         if triangle:
             yield i * len(nodes) + j
         else:

@@ -88,7 +88,7 @@ def _grid(term: Term, nodes: NodeList, cap: int | None) -> Grid:
         raise DpergmError(f"{term} has nothing to estimate. Leave it out of the release.")
     if one.curve:
         raise DpergmError(f"{term} is curved. Fix its shape, as in gwesp(0.5, fixed=TRUE).")
-    if cap is not None and one.capped and cap < len(nodes) - 1:
+    if cap is not None and one.capped and cap < nodes.largest_block - 1:
         one = min(one, capped_form(one, cap), key=_declared)
         if one.cap and one.bound == 0:
             raise DpergmError(f"{term} counts nothing within max_degree={cap}. Raise it.")

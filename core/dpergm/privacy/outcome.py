@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import distinct, locate, read_only
+from dpergm.contracts.by_dyad import are_keys
 from dpergm.contracts.errors import PluginError
-from dpergm.contracts.mechanism import Mechanism, Payload, are_dyads
+from dpergm.contracts.mechanism import Mechanism, Payload
 from dpergm.contracts.nodes import NodeList
 
 # Where the noise came from: the operating system, a seed, or outside dpergm.
@@ -40,9 +41,14 @@ def checked_payload(payload: Payload, nodes: NodeList, name: str) -> Payload:
     if arrays.keys() & NETWORK_ARRAYS:
         for key in NETWORK_ARRAYS:
             keys = arrays.get(key, np.zeros(0))
-            if len(keys) and not (keys.dtype == np.int64 and are_dyads(nodes, keys)):
+            if len(keys) and not (keys.dtype == np.int64 and are_keys(nodes, keys)):
                 raise PluginError(f"Mechanism {name}: {key!r} must hold keys from `nodes.keys`.")
-            arrays[key] = read_only(distinct(keys))
+            arrays[key] = keys = read_only(distinct(keys))
+            if nodes.blocks is not None and nodes.are_apart(*nodes.ends(keys)).any():
+                raise PluginError(
+                    f"Mechanism {name}: {key!r} has a pair in two blocks of {nodes.blocks!r}. "
+                    "It must keep to the dyads: those of `nodes.all_keys()` or `nodes.is_dyad`."
+                )
         if (locate(arrays["ties"], arrays["unobserved"]) >= 0).any():
             raise PluginError(f"Mechanism {name}: a dyad is both a tie and unobserved.")
     return dict(sorted(arrays.items()))

@@ -45,7 +45,9 @@ def public_part(network: Network, public: str | Iterable[str]) -> Network:
         return Attribute([column.values[at] for at in order], column.order) if moved else column
 
     attributes = {name: attribute(old.attributes[name]) for name in names if name in old.attributes}
-    nodes = NodeList(ids, attributes, directed=old.directed, bipartite=old.bipartite)
+    nodes = NodeList(
+        ids, attributes, directed=old.directed, bipartite=old.bipartite, blocks=old.blocks
+    )
 
     def rekey(keys: Ints) -> Ints:
         if not moved:
@@ -78,5 +80,5 @@ def _public_names(nodes: NodeList, public: str | Iterable[str]) -> list[str]:
             f"Cannot publish {some(unknown)}: the node attributes and dyad covariates are "
             f"{some(known, 12) or 'none'}. Correct the name; tie attributes are never released."
         )
-    # The mode says which dyads exist, so it is as public as the ids.
-    return sorted({*names, nodes.bipartite} - {None}, key=str)  # type: ignore[arg-type]
+    # Modes and blocks say which dyads exist, so they are as public as the ids.
+    return sorted({*names, nodes.bipartite, nodes.blocks} - {None}, key=str)  # type: ignore[arg-type]

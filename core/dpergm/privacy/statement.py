@@ -20,7 +20,7 @@ def statement(outcome: Outcome, least: float, most: float) -> str:
     published = ", ".join(map(repr, [*nodes.attributes, *nodes.covariates])) or "none"
     spread = f" (from {shown(least)}, by dyad)" if least < most else ""
     heading = [
-        f"Release of a network: {nodes.kind}, {len(nodes):,} nodes, {_contents(outcome)}",
+        f"Release of a network: {nodes.kind}, {nodes.size_in_words}, {_contents(outcome)}",
         f"Mechanism: {outcome.mechanism}",
         f"Epsilon: {shown(most)}{spread}",
     ]
@@ -32,6 +32,11 @@ def statement(outcome: Outcome, least: float, most: float) -> str:
         "as all those of one person, is protected only at k times epsilon. Every other release "
         "of this network adds its own epsilon.",
     ]
+    if nodes.blocks is not None:
+        paragraphs.append(
+            f"Ties exist only within the blocks of {nodes.blocks!r}, by declaration. Who is in "
+            "which block is not protected, and no pair in two blocks is part of this release."
+        )
     wrapped = [textwrap.fill(paragraph, 88) for paragraph in paragraphs]
     return "\n\n".join(["\n".join(heading), *wrapped])
 

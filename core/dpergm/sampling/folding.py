@@ -111,7 +111,8 @@ def fold(model: BoundModel, likelihood: Likelihood | None) -> Folding:
 
     live = [part.statistic for part in model.parts if part not in folded]
     by = [node_values(one, len(nodes)) for one in live if isinstance(one, PerDyad)]
-    orders = np.argsort(np.reshape(by, (-1, len(nodes))), axis=1, kind="stable")
+    orders = np.array([np.lexsort([one, nodes.block_codes]) for one in by], np.int64)
+    orders = orders.reshape(-1, len(nodes))
     live += likelihood.rest if likelihood else ()
     every = np.arange(table.shape[2] + sum(len(one.names) for one in live))
     columns = np.concatenate([every[:0], *(every[part.columns] for part in folded)])
@@ -127,7 +128,12 @@ def fold(model: BoundModel, likelihood: Likelihood | None) -> Folding:
         live,
         np.delete(every, columns),
         Target(
-            classes, orders, np.column_stack(nodes.ends(listed)), sizes, directed=nodes.directed
+            classes,
+            orders,
+            np.column_stack(nodes.ends(listed)),
+            sizes,
+            directed=nodes.directed,
+            dyads=nodes.dyads,
         ),
         listed[np.cumsum(sizes) - 1],
     )

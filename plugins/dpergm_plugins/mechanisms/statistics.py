@@ -33,7 +33,7 @@ from dpergm.plugin import (
 )
 from dpergm_plugins.mechanisms.parameters import budget
 
-_CAP_NEEDED_ABOVE = 20  # nodes; among fewer, no degree can be far above a sensible cap
+_CAP_NEEDED_ABOVE = 20  # nodes in a block; among fewer, no degree can be far above a sensible cap
 
 
 def _formula(model: Any) -> str:
@@ -103,7 +103,7 @@ class NoisyStatistics(Mechanism):
 
     def _bind(self, nodes: NodeList) -> list[tuple[Grid, Laplace]]:
         found = grids(as_model(self.formula), nodes, self.max_degree)
-        if self.max_degree is None and len(nodes) > _CAP_NEEDED_ABOVE:
+        if self.max_degree is None and nodes.largest_block > _CAP_NEEDED_ABOVE:
             for grid in (grid for grid in found if grid.statistic.capped):
                 raise DpergmError(
                     f"One tie can change {grid.statistic.names[0]} by {grid.bound:,.4g}, and noise "

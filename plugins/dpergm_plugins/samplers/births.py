@@ -27,27 +27,27 @@ def draw_birth(target: Target, random: Stream, data: Data) -> tuple[int, int, bo
 
 
 def birth_tables(graph: Graph, target: Target) -> dict[str, Any]:
-    """A block is a range of tails by a range of heads, among the nodes sorted by class; or the
-    range of one group of listed dyads."""
-    sizes, groups = np.bincount(target.classes), target.group_sizes
-    starts = np.cumsum(sizes) - sizes
-    a, b = np.nonzero(target.class_odds if graph.directed else np.triu(target.class_odds))
+    """A block is one of the target's spans, or the range of one group of listed dyads."""
+    groups, spans = target.group_sizes, target.spans
+    a, b = target.classes[target.members[spans[:, ::2].T]]
+    possible = target.class_odds[a, b] > 0
+    a, b, spans = a[possible], b[possible], spans[possible]
     blocks = np.concatenate(
         [
             [[0, 1, 0, 1]],  # draws nothing, and keeps the table from being empty
-            np.column_stack([starts[a], sizes[a], starts[b], sizes[b]]),
+            spans,
             np.column_stack([np.cumsum(groups) - groups, groups, 0 * groups, 0 * groups]),
         ]
     )
     # Within a class, an undirected dyad is drawn in both orders.
-    counts = sizes[a] * sizes[b] / np.where((a == b) & (not graph.directed), 2, 1)
+    counts = spans[:, 1] * np.where((a == b) & (not graph.directed), 0.5, 1.0) * spans[:, 3]
     counts = np.concatenate([[1e-9], counts, groups])
     odds = np.concatenate([[np.inf], target.class_odds[a, b], target.group_odds])
     scale = _scale(odds, counts, _BIRTHS_PER_TIE * max(graph.n_ties, graph.n_nodes / 4))
     weights = counts * np.minimum(odds * scale, 1.0)
     keep, alias = _alias_table(weights)
     return {
-        "members": np.argsort(target.classes, kind="stable").astype(np.int32),
+        "members": target.members,
         "blocks": blocks.astype(np.int32),
         "n_unlisted": 1 + len(a),
         "keep": keep,

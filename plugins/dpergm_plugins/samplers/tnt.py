@@ -3,15 +3,15 @@ from dpergm.plugin import Data, Graph, Proposal, Stream, Target, sampler
 
 def _propose(graph: Graph, target: Target, random: Stream, data: Data) -> tuple[int, int, float]:
     if random.below(2):
-        i, j = graph.random_dyad(random)
+        i, j = target.random_dyad(random)
     elif graph.n_ties:
         i, j = graph.random_tie(random)
     else:
         return 0, 0, 0.0
     # A tie can be drawn both ways, and a non-tie only as a dyad.
     if graph.has_tie(i, j):
-        return i, j, 1 / (1 + graph.n_dyads / graph.n_ties)
-    return i, j, 1 + graph.n_dyads / (graph.n_ties + 1)
+        return i, j, 1 / (1 + target.n_dyads / graph.n_ties)
+    return i, j, 1 + target.n_dyads / (graph.n_ties + 1)
 
 
 @sampler()

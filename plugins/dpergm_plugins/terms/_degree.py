@@ -29,9 +29,9 @@ class Degrees:
     def most(self) -> int:
         """The largest degree that a node can have."""
         if self.nodes.bipartite is None:
-            return max(len(self.nodes) - 1, 0)
-        second = int(self.nodes.modes.sum())
-        return max(second * self.end.tail, (len(self.nodes) - second) * self.end.head)
+            return max(self.nodes.largest_block - 1, 0)
+        first, second = (int(sizes.max()) for sizes in self.nodes.dyads.side_sizes)
+        return max(second * self.end.tail, first * self.end.head)
 
     @property
     def blocks(self) -> Any:

@@ -22,7 +22,7 @@ WAYS = {"OTP": (OUT, IN), "ITP": (IN, OUT), "OSP": (OUT, OUT), "ISP": (IN, IN), 
 class Pairs:
     """Which pairs a term counts, and what a partner is. Pairs are ordered if directed.
 
-    On a bipartite network, the pairs are those within the mode of `end`.
+    Both nodes of a pair are in one block, and on a bipartite network of the mode of `end`.
     """
 
     nodes: NodeList
@@ -35,13 +35,14 @@ class Pairs:
     def most(self) -> int:
         """The most partners that a pair can have."""
         if self.end is BOTH:
-            return max(len(self.nodes) - 2, 0)
-        return int((~self.end.members(self.nodes)).sum())
+            return max(self.nodes.largest_block - 2, 0)
+        others = self.nodes.block_codes[~self.end.members(self.nodes)]
+        return int(np.bincount(others, minlength=1).max())
 
     @property
     def n_pairs(self) -> int:
-        n = int(self.end.members(self.nodes).sum())
-        return n * (n - 1) // (1 if self.nodes.directed else 2)
+        sizes = np.bincount(self.nodes.block_codes[self.end.members(self.nodes)])
+        return int(sizes @ (sizes - 1)) // (1 if self.nodes.directed else 2)
 
     def tally(self, tally: Tally) -> Dependent:
         """The sum over these pairs of a function of their number of partners."""
@@ -55,7 +56,7 @@ class Pairs:
         else:
             data["way_u"], data["way_v"] = WAYS[self.type]
         # A new tie gives a partner to at most this many pairs, and turns one pair into a tie.
-        n_raised = max(len(self.nodes) - 2, 0) * (4 if self.type == "RTP" else 2)
+        n_raised = max(self.nodes.largest_block - 2, 0) * (4 if self.type == "RTP" else 2)
         return Dependent(
             tally.names,
             change,

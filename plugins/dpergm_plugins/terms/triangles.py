@@ -36,7 +36,7 @@ def _alike(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
 
 def _capped(nodes: NodeList, name: str, ways: list[tuple[int, int]], cap: int) -> Dependent:
     """A transitive triple is a partner of one of its ties; a cycle or a triangle, of all three."""
-    counts = np.arange(len(nodes))
+    counts = np.arange(nodes.largest_block)
     each = {_TRANSITIVE[0]: 1 if nodes.directed else 1 / 3, _CYCLIC[0]: 1 / 3}
     parts = [(Tally.single(name, each[way] * counts), way) for way in ways if way in each]
     return over_ties(nodes, parts, cap)
@@ -47,7 +47,7 @@ def _triples(
 ) -> Dependent:
     way_i, way_j = (np.array(column) for column in zip(*ways, strict=True))
     data: dict[str, Any] = {"way_i": way_i, "way_j": way_j}
-    bound = len(ways) * max(len(nodes) - 2, 0)
+    bound = len(ways) * max(nodes.largest_block - 2, 0)
 
     def value(network: Network) -> float:
         ties = adjacency(network)

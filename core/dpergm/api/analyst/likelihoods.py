@@ -1,5 +1,7 @@
 """Comparing two fits by likelihood: `kl_divergence` and `likelihood_ratio_test`."""
 
+from collections import defaultdict
+from collections.abc import Hashable
 from typing import Any
 
 import attrs
@@ -10,6 +12,7 @@ from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit, as_fit
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
+from dpergm.contracts.nodes import NodeList
 
 
 def kl_divergence(a: Fit, b: Fit, *, seed: Any = None, progress: bool | None = None) -> float:
@@ -18,12 +21,19 @@ def kl_divergence(a: Fit, b: Fit, *, seed: Any = None, progress: bool | None = N
     It is exact if both are independent models, and else found by bridge sampling.
     """
     first, second = as_fit(a)._bound, as_fit(b)._bound
-    if set(first.nodes.ids) != set(second.nodes.ids) or first.nodes.kind != second.nodes.kind:
+    if _blocks(first.nodes) != _blocks(second.nodes) or first.nodes.kind != second.nodes.kind:
         raise DpergmError(
-            "The two fits are of different nodes, so their models cannot be compared."
+            "The two fits are of different nodes or blocks, so their models cannot be compared."
         )
     with arguments.sampling(seed, progress) as settings:
         return divergence(first, a._estimate.coef, second, b._estimate.coef, a._home, settings)
+
+
+def _blocks(nodes: NodeList) -> set[frozenset[Hashable]]:
+    members = defaultdict(list)
+    for node, block in zip(nodes.ids, nodes.block_codes.tolist(), strict=True):
+        members[block].append(node)
+    return set(map(frozenset, members.values()))
 
 
 @attrs.frozen

@@ -94,7 +94,7 @@ class Observed:
 
     def describe(self) -> list[str]:
         """Lines for a summary: the data, the mechanism and ε, and whether a result is private."""
-        nodes = f"{len(self.node_list):,} nodes, {self.node_list.kind}"
+        nodes = f"{self.node_list.size_in_words}, {self.node_list.kind}"
         if self.targets is not None:
             return [f"Target statistics: {nodes}", "Mechanism: none; they are taken as exact."]
         if self.network is not None:
@@ -125,6 +125,11 @@ def _joint_nodes(lists: list[NodeList]) -> NodeList:
             raise DpergmError(
                 "These releases differ in their nodes, the nodes' order or the kind of network. "
                 "Only releases of one network can be fitted together."
+            )
+        if not np.array_equal(other.block_codes, joint.block_codes):
+            raise DpergmError(
+                "These releases have different blocks, so they are not of the same dyads. "
+                "Fit them one at a time."
             )
         merged = {}
         for field in ("attributes", "covariates"):

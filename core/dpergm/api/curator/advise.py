@@ -70,6 +70,7 @@ class Advice:
         start = ["dpergm", "release", "ties.csv", "--nodes", "nodes.csv"]
         start += ["--directed"] * nodes.directed
         start += ["--bipartite", nodes.bipartite] if nodes.bipartite else []
+        start += ["--blocks", nodes.blocks] if nodes.blocks else []
         start += ["--public", ",".join(self.public) or "none"]
         files = ["statistics.zip", "network.zip"] if way.name == MIX else ["release.zip"]
         return [
@@ -79,7 +80,7 @@ class Advice:
 
     def summary(self) -> str:
         nodes, effects = self._source.nodes, self._effects()
-        lines = [f"Advice for {len(nodes):,} nodes ({nodes.kind}) at ε = {self.epsilon:g}", ""]
+        lines = [f"Advice for {nodes.size_in_words} ({nodes.kind}) at ε = {self.epsilon:g}", ""]
         lines += ["Forecast standard errors, if the guesses are about right:", *self._table(), ""]
         for rank, way in enumerate(self.ways, 1):
             shown = f" {len(self._shown(way))} of {len(effects)} effects stay clear." * bool(

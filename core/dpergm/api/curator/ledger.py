@@ -101,7 +101,7 @@ def spend(ledger: Ledger, nodes: NodeList, costs: Sequence[tuple[Mechanism, ByDy
     """Record all these releases on disk, or none of them."""
     if not isinstance(ledger, Ledger):
         raise DpergmError("ledger must be a Ledger, such as dpergm.Ledger(path, limit=5).")
-    nodes = dyads_only(nodes.ids, nodes.kind, nodes.modes)
+    nodes = dyads_only(nodes.ids, nodes.kind, nodes.modes, nodes.block_codes)
     time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     entries = [
         {"time": time, "mechanism": str(mechanism), "epsilon": budget.largest(loss, nodes)}
@@ -111,8 +111,9 @@ def spend(ledger: Ledger, nodes: NodeList, costs: Sequence[tuple[Mechanism, ByDy
         account = read_account(ledger._path)
         if account.nodes is not None and account.nodes != nodes:
             raise DpergmError(
-                f"The ledger {ledger._path} is for other nodes, or another kind of network. If "
-                "the two networks share ties, start a ledger whose limit is what this one has left."
+                f"The ledger {ledger._path} is for other nodes, other blocks or another kind of "
+                "network. If the two networks share ties, start a ledger whose limit is what this "
+                "one has left."
             )
         before = account.spent or ByDyad.of(0.0, nodes)
         after = functools.reduce(budget.combined, (loss for _, loss in costs), before)

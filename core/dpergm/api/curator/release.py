@@ -123,14 +123,13 @@ class Release:
         """Write one zip file, which `load_release` opens."""
         members = {"README.txt": f"{self.summary()}\n\n{stored_release.GUIDE}".encode()}
         manifest = pack_release(self, members)
-        write_container(
-            path, "release", stored_release.VERSION, manifest, members, overwrite=overwrite
-        )
+        version = stored_release.version_for(self.node_list)
+        write_container(path, "release", version, manifest, members, overwrite=overwrite)
 
     def __repr__(self) -> str:
         mark = "" if self.private else ", NOT PRIVATE"
         return (
-            f"<Release: {len(self.node_list):,} nodes, {self.mechanism}, "
+            f"<Release: {self.node_list.size_in_words}, {self.mechanism}, "
             f"ε = {shown(self.epsilon)}{mark}>"
         )
 
@@ -196,6 +195,7 @@ def release(
 
     Args:
         public: The node attributes and dyad covariates to publish as they are, or "all".
+            Those that hold the modes and the blocks are always published.
         ledger: A `Ledger`, which records the ε before any noise is drawn, or refuses it.
         if_unobserved: Required if some dyads are unobserved. "public" publishes which they are;
             "absent" hides that, and treats them as non-ties.
@@ -259,6 +259,7 @@ def facts(one: Release) -> dict[str, Any]:
         "mechanism": stored_release.mechanism_entry(one.mechanism),
         "kind": nodes.kind,
         "n_nodes": len(nodes),
+        **({} if nodes.blocks is None else {"blocks": nodes.blocks}),
         "public": [*nodes.attributes, *nodes.covariates],
         "sizes": {name: len(values) for name, values in one.payload.items()},
     }

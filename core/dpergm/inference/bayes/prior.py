@@ -144,18 +144,14 @@ def sparse_log_odds(nodes: NodeList) -> float:
 def _changes(model: BoundModel, density: float) -> Floats:
     """The statistics' changes for many dyads, on a network of independent ties."""
     nodes, rng = model.nodes, np.random.default_rng(0)
-    ties = np.unique(_some_dyads(nodes, round(density * nodes.n_dyads), rng))
+    ties = np.sort(_some_dyads(nodes, round(density * nodes.n_dyads), rng))
     keys = _some_dyads(nodes, max(_MOST_ENTRIES // len(model.statistic_names), 4096), rng)
     return Toggler(model.statistics, nodes, ties).changes(*nodes.ends(keys))
 
 
 def _some_dyads(nodes: NodeList, size: int, rng: np.random.Generator) -> Ints:
-    """The keys of about this many uniform dyads, or of all if there are no more."""
-    if nodes.n_dyads <= max(size, 1 << 16):
-        return rng.permutation(nodes.all_keys())[:size]
-    sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
-    tails, heads = (rng.choice(side, size) for side in sides)
-    return nodes.keys(tails, heads)[tails != heads]
+    """The keys of this many uniform dyads, or of all if there are no more."""
+    return nodes.dyads.distinct(min(size, nodes.n_dyads), rng)
 
 
 def _typical_changes(changes: Floats) -> Floats:

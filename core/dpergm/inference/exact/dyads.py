@@ -29,7 +29,7 @@ def dyad_rows(
 ) -> Rows:
     """Every dyad, or if there are more than `most`, about that many, weighted to stand for all."""
     nodes, width = model.nodes, len(model.statistic_names)
-    if nodes.n_dyads <= most and len(nodes) ** 2 <= 16 * most:
+    if nodes.n_dyads <= most:
         keys, counts = nodes.all_keys(), np.ones(nodes.n_dyads)
     else:
         keys, counts = _sample(model, ties, likelihood.dyads.keys, most // 4, rng)
@@ -58,15 +58,14 @@ def _sample(
     """
     nodes = model.nodes
     columns = [node_values(s, len(nodes)) for s in model.statistics if isinstance(s, PerDyad)]
-    orders = [np.argsort(by, kind="stable") for by in columns if len(np.unique(by)) > _FEW_CLASSES]
+    varied = (by for by in columns if len(np.unique(by)) > _FEW_CLASSES)
+    orders = [np.lexsort([by, nodes.block_codes]) for by in varied]
     near = [_near_in(order, nodes, size // len(orders), rng) for order in orders]
     groups = [
         (g, g if len(g) <= size else rng.choice(g, size, replace=False)) for g in (ties, listed)
     ]
     closing, n_paths = _path_ends(nodes, ties, size, rng)
-    sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
-    tails, heads = (rng.choice(side, size) for side in sides)
-    uniform = nodes.keys(tails, heads)[tails != heads]
+    uniform = nodes.dyads.random(size, rng)
     keys, times = np.unique(
         np.concatenate([uniform, closing, *near, *(drawn for _, drawn in groups)]),
         return_counts=True,

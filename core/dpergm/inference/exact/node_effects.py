@@ -149,7 +149,7 @@ class NodeEffects:
             longest = float(np.abs(moves[self.tails, None] + moves[self.heads]).max())
             if longest < 1e-6 or np.abs(fixed + design @ free)[seen > 0].max() > _RUN_OFF:
                 break
-            free += step * (np.log1p(longest) / longest)  # a damped step never overshoots
+            free += step * float(np.log1p(longest) / longest)  # a damped step never overshoots
         inverse = cho_solve(factor, np.eye(len(free)))
         influence, balance = (design @ inverse).T, self.balance * seen
         influence -= np.outer(influence @ balance, balance) / max(balance @ balance, 1)

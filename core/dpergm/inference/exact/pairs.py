@@ -9,7 +9,7 @@ from dpergm.contracts.likelihood import DyadEvidence
 from dpergm.contracts.statistic import PerPair
 from dpergm.inference.exact.rows import Rows, Table
 from dpergm.model.bound import BoundModel
-from dpergm.model.classes import cells, refine
+from dpergm.model.classes import cells, most_cells, refine
 from dpergm.model.evaluate import Toggler
 
 MOST_KINDS = 20_000_000  # beyond this, sampling is quicker than summing
@@ -27,9 +27,7 @@ class Pairs:
         coarse = cross(len(self.nodes), [evidence.classes, self.nodes.modes])
         self.classes = refine(coarse, self.statistics)
         self.n_classes = int(self.classes.max(initial=0)) + 1
-        first = len(np.unique(self.classes[self.nodes.modes == 0]))
-        across = first * (self.n_classes - first)
-        self.n_kinds = across or self.n_classes * (self.n_classes + 1) // 2
+        self.n_kinds = most_cells(self.nodes, self.classes)
 
     def table(self) -> Table:
         tails, heads, evidence, counts = self._listed()

@@ -66,7 +66,7 @@ def anneal(
 ) -> Ints:
     """Without an `aim`, the pull is the likelihood's `rest`, raised to a power."""
     nodes, rng = model.nodes, settings.rng
-    ties = _random_dyads(nodes, min(len(nodes), nodes.n_dyads // 2), rng)
+    ties = np.sort(nodes.dyads.distinct(min(len(nodes), nodes.n_dyads // 2), rng))
     coef, before = model.typical(0.0), np.inf
     folded = functools.cache(lambda: fold(model, likelihood))
     for done in range(_MOST_ROUNDS):
@@ -95,15 +95,9 @@ def anneal(
     return ties
 
 
-def _random_dyads(nodes: NodeList, count: int, rng: np.random.Generator) -> Ints:
-    sides = [np.flatnonzero(nodes.modes == mode) for mode in (0, nodes.modes.max())]
-    tails, heads = (rng.choice(side, count) for side in sides)
-    return np.unique(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
-
-
 def _changes(
     statistics: Sequence[Statistic], nodes: NodeList, ties: Ints, rng: np.random.Generator
 ) -> Floats:
     """Of some ties, and of some other dyads."""
-    keys = np.append(rng.permutation(ties)[:_PROBES], _random_dyads(nodes, _PROBES, rng))
+    keys = np.append(rng.permutation(ties)[:_PROBES], np.unique(nodes.dyads.random(_PROBES, rng)))
     return Toggler(statistics, nodes, ties).changes(*nodes.ends(keys))
