@@ -25,7 +25,7 @@ def fitted(kind, formula, keep):
     graphs, _, seen = case(kind)
     if keep == "gap":
         seen, keep = seen.with_unobserved([("1", "2")]), 1.0
-    fit = dpergm.fit(seen if keep == 1 else released(seen, keep), formula, seed=1)
+    fit = dpergm.fit(seen if keep == 1 else released(seen, keep), formula, seed=1, prior=2)
     return graphs, seen, keep, fit
 
 
