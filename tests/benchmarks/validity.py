@@ -1,162 +1,124 @@
-"""How often 95% intervals cover the coefficients that networks were drawn from.
+"""How often 95% intervals cover the coefficients that networks were drawn from, and their width.
 
-    python tests/benchmarks/validity.py [exact] [gwesp] [--networks N] [--seed S]
+    python tests/benchmarks/validity.py [DESIGN ...] [--networks 200] [--epsilon 1 2] [--ess 100]
 
-Each network is released, and fitted three times: the release with its noise modelled, the release
-taken as true, and the network itself. The last shows what the intervals do without any noise.
-A fit without a finite estimate counts as a miss, and is listed.
+Each network is released once by randomized response. A release without an interval is a miss.
 """
 
 import argparse
 import functools
-import time
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
 import attrs
 import numpy as np
 
 import dpergm
-from dpergm.api.progress import reporting
-from dpergm.api.tables import Table
 
-N_NODES = 100
-FITS = ("noise-aware", "naive", "no noise")
-
-
-def nodes(directed):
-    """Four groups of equal size, and a score that is spread evenly within each."""
-    attributes = {"group": np.arange(N_NODES) % 4, "score": np.linspace(-1, 1, N_NODES)}
-    return dpergm.Network.from_edges(range(N_NODES), attributes=attributes, directed=directed)
-
-
-def draw_pairs(case, rng):
-    """Each pair's state from its four chances, without dpergm's terms or samplers."""
-    empty = nodes(directed=True)
-    group, score = (empty.node_list.numbers(name) for name in ("group", "score"))
-    edges, mutual, match, cov = case.coef.values()
-    i, j = np.triu_indices(N_NODES, 1)
-    one = edges + match * (group[i] == group[j]) + cov * (score[i] + score[j])
-    weights = np.exp(np.column_stack([0 * one, one, one, 2 * one + mutual])).cumsum(axis=1)
-    state = (rng.random((len(i), 1)) * weights[:, -1:] > weights).sum(axis=1)
-    keys = [(i * N_NODES + j)[state % 2 == 1], (j * N_NODES + i)[state >= 2]]
-    return dpergm.Network(empty.node_list, np.concatenate(keys))
-
-
-def draw_chain(case, rng):
-    """A chain of its own for each network, with 40 steps for each dyad."""
-    empty = nodes(directed=False)
-    steps = 20 * empty.n_dyads
-    (network,) = dpergm.simulate(
-        empty, case.formula, case.coef, burn_in=steps, interval=steps, seed=rng
-    )
-    return network
+PLAIN = 'edges + nodematch("group") + nodecov("score")'
+CLUSTERED = 'edges + nodematch("group") + gwesp(0.25, fixed=TRUE)'
 
 
 @attrs.frozen
-class Case:
+class Design:
+    """Four groups of equal size, and a score that is spread evenly within each."""
+
+    n: int
     formula: str
-    coef: dict
-    draw: Callable
-    flip: float
-    networks: int
+    coef: tuple
+
+    def draw(self, rng):
+        """Independent ties are drawn without dpergm's terms or samplers."""
+        group, score = np.arange(self.n) % 4, np.linspace(-1, 1, self.n)
+        empty = dpergm.Network.from_edges(
+            range(self.n), attributes={"group": group, "score": score}
+        )
+        if self.formula == CLUSTERED:
+            steps = {"burn_in": 40 * empty.n_dyads, "interval": 1}
+            return dpergm.simulate(empty, self.formula, self.coef, seed=rng, **steps)[0]
+        i, j = np.triu_indices(self.n, 1)
+        odds = np.exp(np.dot(self.coef, [i >= 0, group[i] == group[j], score[i] + score[j]]))
+        tied = rng.random(len(i)) < odds / (1 + odds)
+        return dpergm.Network(empty.node_list, empty.node_list.keys(i[tied], j[tied]))
 
 
-CASES = {
-    "exact": Case(
-        'edges + mutual + nodematch("group") + nodecov("score")',
-        {"edges": -3.5, "mutual": 2.0, "nodematch.group": 1.0, "nodecov.score": 0.3},
-        draw_pairs,
-        flip=0.02,
-        networks=1000,
-    ),
-    "gwesp": Case(
-        'edges + nodematch("group") + gwesp(0.25, fixed=TRUE)',
-        {"edges": -4.0, "nodematch.group": 1.0, "gwesp.fixed.0.25": 0.6},
-        draw_chain,
-        flip=0.01,
-        networks=1500,
-    ),
+DESIGNS = {
+    "sparse": Design(100, PLAIN, (-4.2, 1.5, 0.3)),
+    "dense": Design(40, PLAIN, (-1.5, 1.0, 0.3)),
+    "sparse-gwesp": Design(60, CLUSTERED, (-4.0, 1.0, 0.7)),
+    "dense-gwesp": Design(32, CLUSTERED, (-2.6, 1.0, 0.7)),
 }
 
 
-def replicate(case, seed):
-    """The number of ties, and for each kind of fit the fit or the reason why there is none."""
-    network = case.draw(case, np.random.default_rng([*seed, 0]))
-    mechanism = dpergm.mechanisms.randomized_response(flip=case.flip)
+def methods(design, ess):
+    """By name, functions from a release and a seed to intervals."""
+    formula, options = design.formula, {"workers": 1, "progress": False}
+
+    def posterior(release, seed):
+        return dpergm.posterior(release, formula, seed=seed, ess=ess, **options).interval()
+
+    if formula == CLUSTERED:
+        return {"posterior": posterior}
+    return {
+        "posterior": posterior,
+        "profile": lambda release, seed: dpergm.confint(release, formula),
+        "Wald": lambda release, seed: dpergm.fit(release, formula).confint(method="wald"),
+        "naive": lambda release, seed: dpergm.fit(release.network, formula).confint(),
+    }
+
+
+def replicate(design, epsilon, ess, seed):
+    """The ties; and by method the intervals, NaN if there are none, and whether it warned."""
+    network = design.draw(np.random.default_rng([*seed, 0]))
+    mechanism = dpergm.mechanisms.randomized_response(epsilon=epsilon)
     release = dpergm.release(network, mechanism, public="all", seed=[*seed, 1])
-    fits = {}
-    for kind, data in zip(FITS, (release, release.network, network), strict=True):
-        try:
-            fit = dpergm.fit(data, case.formula, seed=[*seed, 2], workers=1, progress=False)
-        except dpergm.DpergmError as error:
-            fits[kind] = f"{type(error).__name__}: {error}"
-            continue
-        finite = np.isfinite([*fit.coef.values(), *fit.stderr.values()]).all()
-        fits[kind] = fit if finite else f"an infinite estimate: {fit.coef}"
-        fits[kind] = fits[kind] if fit.converged else "not converged"
-    return network.n_edges, fits
+    found, warned = [], []
+    for method in methods(design, ess).values():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                found.append([*method(release, [*seed, 2]).values()])
+            except dpergm.DpergmError:
+                found.append(np.full((len(design.coef), 2), np.nan))
+        warned.append(bool(caught))
+    return network.n_edges, found, warned
 
 
-def measure(case, count, seed, report=lambda description, done: None, mapped=map):
-    """By kind of fit, [network, coefficient, (estimate, stderr, low, high)], with NaN for none."""
-    found = {kind: np.full((count, len(case.coef), 4), np.nan) for kind in FITS}
-    ties, lacking = [], []
-    replicates = mapped(functools.partial(replicate, case), [[seed, k] for k in range(count)])
-    for k, (n_ties, fits) in enumerate(replicates):
-        report(f"Network {k + 1} of {count}", k / count)
-        ties.append(n_ties)
-        for kind, fit in fits.items():
-            if isinstance(fit, str):
-                lacking.append(f"network {k}, {kind}: {fit}")
-            else:
-                spans = fit.confint(0.95)
-                found[kind][k] = [[fit.coef[n], fit.stderr[n], *spans[n]] for n in case.coef]
-    return found, float(np.mean(ties)), lacking
+def coverage(ends, truth):
+    """For each coefficient. A comparison with NaN is false, so no interval is a miss."""
+    return ((ends[..., 0] <= truth) & (truth <= ends[..., 1])).mean(axis=0)
 
 
-def coverage(found, coef):
-    """For each coefficient. A comparison with NaN is false, so no estimate is a miss."""
-    truth = np.array(list(coef.values()))
-    return ((found[..., 2] <= truth) & (truth <= found[..., 3])).mean(axis=0)
-
-
-def table(found, coef):
-    rows = []
-    for k, (name, truth) in enumerate(coef.items()):
-        shares = [coverage(found[kind], coef)[k] for kind in FITS]
-        estimates, errors = found[FITS[0]][:, k, :2].T
-        count, spread = len(estimates), np.nanstd(estimates, ddof=1)
-        rows.append(
-            [name, f"{truth:g}"]
-            + [f"{100 * p:.1f} ± {100 * np.sqrt(p * (1 - p) / count):.1f}" for p in shares]
-            + [f"{(np.nanmean(estimates) - truth) / spread:.2f}"]
-            + [f"{np.sqrt(np.nanmean(errors**2)) / spread:.2f}"]
-        )
-    below = ["Coverage in percent, ± its binomial error. The last two columns are noise-aware."]
-    return Table(["", "truth", *FITS, "bias / SD", "SE / SD"], rows, below=below).text()
+def line(ends, truth, warned):
+    widths = np.median(np.nan_to_num(ends[..., 1] - ends[..., 0], nan=np.inf, posinf=np.inf), 0)
+    return (
+        f"covered {' '.join(f'{100 * share:.1f}' for share in coverage(ends, truth))}; "
+        f"median width {' '.join(f'{width:.2f}' for width in widths)}; "
+        f"{np.isnan(ends).any(axis=(1, 2)).sum()} without intervals, {warned.sum()} warned"
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="exact|gwesp")
-    parser.add_argument("--networks", type=int, help="By default 1000 exact and 1500 gwesp.")
+    parser.add_argument("designs", nargs="*", metavar="|".join(DESIGNS))
+    parser.add_argument("--epsilon", type=float, nargs="+", default=[0.5, 1, 2, 3, 5])
+    parser.add_argument("--networks", type=int, default=200)
+    parser.add_argument("--ess", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    if not set(options.cases) <= set(CASES):
-        parser.error(f"the cases are {' and '.join(CASES)}")
-    warnings.simplefilter("default", dpergm.DpergmWarning)
-    for name in options.cases or CASES:
-        case, began = CASES[name], time.monotonic()
-        count = options.networks or case.networks
-        with ProcessPoolExecutor() as pool, reporting(True) as report:
-            found, ties, lacking = measure(case, count, options.seed, report, pool.map)
-        print(f"{name}: {case.formula}")
-        print(f"{count} networks of {N_NODES} nodes and {ties:.0f} ties, flip {case.flip}")
-        print(table(found, case.coef))
-        print(f"Fits without a finite estimate: {len(lacking)}", *lacking, sep="\n  ")
-        print(f"{time.monotonic() - began:.0f} s\n")
+    if not set(options.designs) <= set(DESIGNS):
+        parser.error(f"the designs are {', '.join(DESIGNS)}")
+    with ProcessPoolExecutor(options.workers) as pool:
+        for name in options.designs or DESIGNS:
+            design = DESIGNS[name]
+            for epsilon in options.epsilon:
+                seeds = [[options.seed, round(100 * epsilon), k] for k in range(options.networks)]
+                runs = pool.map(functools.partial(replicate, design, epsilon, options.ess), seeds)
+                ties, ends, warned = map(np.array, zip(*runs, strict=True))
+                print(f"{name}, ε = {epsilon:g}: {len(ties)} networks of {ties.mean():.0f} ties")
+                for k, method in enumerate(methods(design, options.ess)):
+                    print(f"  {method}: {line(ends[:, k], design.coef, warned[:, k])}", flush=True)
 
 
 if __name__ == "__main__":

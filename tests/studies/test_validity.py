@@ -11,12 +11,12 @@ BENCHMARK = runpy.run_path(str(ROOT / "tests/benchmarks/validity.py"))
 
 
 def test_a_fit_without_an_estimate_is_a_miss():
-    found = np.array([[[1, 1, 0, 2]], [[3, 1, 2, 4]], [[-1, 1, -2, 0]], [[np.nan] * 4]])
-    assert BENCHMARK["coverage"](found, {"edges": 1.5}).tolist() == [0.25]
+    found = np.array([[[0, 2]], [[2, 4]], [[-2, 0]], [[np.nan] * 2]])
+    assert BENCHMARK["coverage"](found, [1.5]).tolist() == [0.25]
 
 
 def test_its_own_networks_come_from_the_stated_coefficients():
-    case = BENCHMARK["CASES"]["exact"]
-    fits = [dpergm.fit(case.draw(case, np.random.default_rng(k)), case.formula) for k in range(5)]
-    for name, truth in case.coef.items():
+    case = BENCHMARK["DESIGNS"]["sparse"]
+    fits = [dpergm.fit(case.draw(np.random.default_rng(k)), case.formula) for k in range(5)]
+    for name, truth in zip(fits[0].coef, case.coef, strict=True):
         assert abs(sum((fit.coef[name] - truth) / fit.stderr[name] for fit in fits)) < 5 * 5**0.5

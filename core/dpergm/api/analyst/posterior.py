@@ -186,7 +186,7 @@ class Posterior:
             "high": ends[:, 1],
             "ess": self._mixing.ess,
             "r_hat": self._mixing.r_hat,
-            "prior_mean": prior_mean,
+            "prior_mean": np.where(abs(prior_mean) < 1e-9 * prior_sd, 0.0, prior_mean),
             "prior_sd": prior_sd,
             "narrowed": 1 - sd / prior_sd,
         }

@@ -8,7 +8,7 @@ class Rules:
     # Warm-up and stopping.
     walkers: int = 4
     first_stage: int = 24  # draws per walker; enough for the scale to grow about threefold
-    most_warm_ups: int = 14
+    most_warm_ups: int = 8  # after which chance, not the start, keeps many coefficients unsettled
     settled: float = 2.5  # warm-up ends once no variance changes by a larger factor
     disagreement: float = 8.0  # R-hat may pass 1 by this over the effective draws: 1.02 at 400
     draws_per_effective: int = 250  # the work limit, where the draws are cheap
