@@ -7,12 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm.plugin import IN, OUT, Data, Dependent, Graph, Network, NodeList
+from dpergm.plugin import IN, OUT, Dependent, Network, NodeList
+from dpergm_plugins.terms import _partner_changes as changes
 from dpergm_plugins.terms._capped_pairs import over_pairs
 from dpergm_plugins.terms._capped_ties import over_ties
 from dpergm_plugins.terms._ends import BOTH, End
 from dpergm_plugins.terms._matrix import adjacency
-from dpergm_plugins.terms._tally import Tally, raise_count
+from dpergm_plugins.terms._tally import Tally
 
 # The ways from u and from v to a partner of the pair (u, v). RTP needs both ways from each.
 WAYS = {"OTP": (OUT, IN), "ITP": (IN, OUT), "OSP": (OUT, OUT), "ISP": (IN, IN), "RTP": (OUT, OUT)}
@@ -46,12 +47,12 @@ class Pairs:
 
     def tally(self, tally: Tally) -> Dependent:
         """The sum over these pairs of a function of their number of partners."""
-        change, data = _any_pairs, {**tally.data(), **self.end.data()}
+        change, data = changes.any_pairs, {**tally.data(), **self.end.data(), "gain": tally.gain}
         data.update(tied=float(self.tied), untied=float(self.untied))
         if self.type == "RTP":
-            change = _reciprocated
+            change = changes.reciprocated
         elif self.type == "OTP" and not self.untied and len(tally.names) == 1:
-            change = _directed_ties if self.nodes.directed else _undirected_ties
+            change = changes.directed_ties if self.nodes.directed else changes.undirected_ties
             data = {"weight": tally.weight, "gain": tally.gain}
         else:
             data["way_u"], data["way_v"] = WAYS[self.type]
@@ -89,66 +90,3 @@ class Pairs:
         total = self.tied * network.n_edges + self.untied * (self.n_pairs - network.n_edges)
         often[0] += total - often.sum()
         return often
-
-
-def _undirected_ties(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
-    partners = graph.shared(i, j)
-    change = data.weight[len(partners)]
-    for k in partners:
-        change += data.gain[graph.n_shared(i, k)] + data.gain[graph.n_shared(k, j)]
-    out[0] += change
-
-
-def _directed_ties(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
-    change = data.weight[graph.n_shared(i, j, OUT, IN)]
-    for k in graph.shared(i, j, OUT, OUT):  # j becomes a partner of i → k
-        change += data.gain[graph.n_shared(i, k, OUT, IN)]
-    for k in graph.shared(i, j, IN, IN):  # i becomes a partner of k → j
-        change += data.gain[graph.n_shared(k, j, OUT, IN)]
-    out[0] += change
-
-
-def _becomes_tied(count: int, data: Data, out: Any) -> None:
-    out[data.slot[count]] += (data.tied - data.untied) * data.weight[count]
-
-
-def _times(graph: Graph, u: int, v: int, data: Data) -> float:
-    """1 if the term counts the pair (u, v), else 0."""
-    if u == v:
-        return 0.0
-    return data.tied if graph.has_tie(u, v) else data.untied
-
-
-def _gains_partner(graph: Graph, u: int, v: int, data: Data, out: Any) -> None:
-    if _times(graph, u, v, data):
-        raise_count(graph.n_shared(u, v, data.way_u, data.way_v), 1.0, 0, data, out)
-
-
-def _any_pairs(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
-    if data.tied != data.untied:
-        _becomes_tied(graph.n_shared(i, j, data.way_u, data.way_v), data, out)
-    if data.tail:  # the new tie is the step from u to the partner
-        u, partner = (i, j) if data.way_u == OUT else (j, i)
-        for v in graph.neighbors(partner, 1 - data.way_v):
-            _gains_partner(graph, u, v, data, out)
-    if data.head:  # it is the step from v
-        end, partner = (i, j) if data.way_v == OUT else (j, i)
-        for other in graph.neighbors(partner, 1 - data.way_u):
-            _gains_partner(graph, other, end, data, out)
-
-
-def _n_mutual_partners(graph: Graph, u: int, v: int) -> int:
-    count = 0
-    for k in graph.shared(u, v, OUT, OUT):
-        count += int(graph.has_tie(k, u) and graph.has_tie(k, v))
-    return count
-
-
-def _reciprocated(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
-    _becomes_tied(_n_mutual_partners(graph, i, j), data, out)
-    if graph.has_tie(j, i):
-        for u, partner in ((i, j), (j, i)):
-            for v in graph.neighbors(partner, OUT):
-                times = _times(graph, u, v, data) + _times(graph, v, u, data)
-                if times and graph.has_tie(v, partner):
-                    raise_count(_n_mutual_partners(graph, u, v), times, 0, data, out)
