@@ -18,6 +18,7 @@ from dpergm.contracts.stream import Stream
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.folding import Folding
 from dpergm.sampling.moves import steps_of
+from dpergm.sampling.survey import Surveys
 
 Sampler = Callable[..., Kinds]
 
@@ -55,6 +56,7 @@ class Chain:
         self.most_ties = 1 << 62
         self.steps_taken = 0
         self.stop = threading.Event()
+        self.listener: Callable[[], None] = lambda: None  # is called as the steps go by
         self._random = Stream(generator)
         self._target = copy.copy(folding.blank_target)
         self._batch = 1 << 12
@@ -88,27 +90,35 @@ class Chain:
         self._steps = steps_of(
             offers, self.state, self._target, self._random, folding.table, self._folded
         )
+        self._surveys: Surveys | None = None
+
+    def survey(self, jacobian: Floats) -> None:
+        """Until the next `aim`, end each drawn row with a survey, mapped through this matrix."""
+        order = np.concatenate([self.folding.columns, self.folding.live_columns])
+        self._surveys = Surveys(self._steps, self.state.graph, jacobian[order])
 
     def draw(self, n: int, interval: int) -> Floats:
         """The statistics after each of n runs of `interval` steps."""
-        rows = np.zeros((n, self.folding.size))
-        self._steps.record_into(rows, interval)
+        rows, steps = np.zeros((n, self.folding.size)), self._surveys or self._steps
+        steps.record_into(rows, interval)
         left = n * interval
         while left:
             if self.stop.is_set():
                 raise KeyboardInterrupt
             began = time.perf_counter()
             graph, wanted = self.state.graph, min(left, self._batch)
-            taken = int(native.run(self._steps, graph, wanted, self.most_ties))
+            taken = int(native.run(steps, graph, wanted, self.most_ties))
             # Batches only decide when Ctrl-C is heard: the draws do not depend on them.
             pace = taken / max(time.perf_counter() - began, 1e-4)
             self._batch = max(min(int(pace * _LISTEN_SECONDS), 16 * self._batch), 1 << 8)
             left -= taken
             self.steps_taken += taken
+            self.listener()
             self.state.make_room()
             if self.n_ties > self.most_ties:
                 raise TooManyTiesError(self.values)
-        return self.folding.arranged(rows)
+        rows = self.folding.arranged(rows)
+        return np.hstack([rows, self._surveys.found()]) if self._surveys else rows
 
     def _obey_certainties(self) -> None:
         """No sampler has to find its way from a network that is impossible."""

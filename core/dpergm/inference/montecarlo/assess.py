@@ -49,18 +49,27 @@ def _find(
     if can_tell and secant.repays(sample, prior, metric):
         return Weak()
 
+    basis = whitener(metric)
+    plain = sample.controlled([None] * len(sample.controls))
+    best, flat = _highest(plain, prior, basis)
+    if flat is not None and flat.size and not state.goal.has_prior:  # a prior leaves nothing flat
+        return _ridge(draws, plain, best, flat, setting)
+    if any(sample.controls):
+        best, flat = _highest(sample, prior, basis)
+    if flat is None or flat.size:
+        return far.step(sample, gradient, prior, metric, size, state.radius, state.last_step)
+    return _peak(draws.work, sample, best, metric, state.goal.tolerance)
+
+
+def _highest(sample: Reweighting, prior: Floats, basis: Floats) -> tuple[Point, Floats | None]:
+    """The best point within reach, and if it is a maximum, the directions that are flat there."""
+
     def objective(at: Floats) -> Point | None:
         point = sample.point(at)
         return point and point.penalized(prior)
 
-    basis = whitener(metric)
     best, found = maximize(objective, sample.origin, basis, precision=1e-9, most_steps=80)
-    flat = flat_directions(best.information, basis)
-    if not found or (flat.size and state.goal.has_prior):  # a prior leaves nothing flat
-        return far.step(sample, gradient, prior, metric, size, state.radius, state.last_step)
-    if flat.size:
-        return _ridge(draws, sample, best, flat, setting)
-    return _peak(draws.work, sample, best, metric, state.goal.tolerance)
+    return best, flat_directions(best.information, basis) if found else None
 
 
 def _peak(work: Work, sample: Reweighting, best: Point, metric: Floats, tolerance: float) -> Peak:
@@ -74,12 +83,21 @@ def _peak(work: Work, sample: Reweighting, best: Point, metric: Floats, toleranc
     needed = (np.sqrt(variances / costs) * np.sqrt(variances * costs).sum(axis=0)).max(axis=1)
     # Part of the distance is noise, and a move would leave as much again.
     noise = min(sample.noise_in_step(best.at, covariance), 9)
+    left = sample.share_left(best.at)
+    if any(sample.controls):  # they explain less of the error, the more the weights vary
+        there = sample.errors(sample.origin, covariance)
+        left = min(
+            left,
+            np.hstack(attrs.astuple(there)).sum(axis=0).max()
+            / tolerance**2
+            / variances.sum(axis=0).max(),
+        )
     return Peak(
         Maximum(best.at, best.information, covariance, of_coef, float(of_stderr.max())),
         float(np.sqrt(shift @ metric @ shift)),
         min(side.share for side in sample.tilt(best.at)),
         needed,
-        1 - sample.share_left(best.at) * np.exp(2 * noise),
+        1 - left * np.exp(2 * noise),
         bool((model.complete(best.at) >= model.lower()).all()),
     )
 

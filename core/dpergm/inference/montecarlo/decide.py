@@ -56,7 +56,8 @@ def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
     """Every way in which a search ends."""
     work, goal = reading.work, state.goal
     spent = work.steps >= state.limit or state.rounds >= LIMITS.most_rounds
-    hopeless = state.runaways > LIMITS.most_runaways
+    dear = state.runaways >= LIMITS.dear_runaways and state.wasted > LIMITS.wasted_steps
+    hopeless = dear or state.runaways > LIMITS.most_runaways
     match reading.finding:
         case RanAway(filled=True) if hopeless or spent:
             return Fail.FILLS_UP
@@ -89,6 +90,8 @@ def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
 
 def _next_action(reading: Reading, state: State) -> Action:
     work, origin = reading.work, state.coef[state.model.free]
+    if _is_too_soon(reading, state):
+        return Grow(state.wanted)
     if reading.overshot:
         return Retreat()
     match reading.finding:
@@ -117,16 +120,32 @@ def _next_action(reading: Reading, state: State) -> Action:
             return Grow(_grown(work.sizes, LIMITS.spare * need, state))
 
 
+def _is_too_soon(reading: Reading, state: State) -> bool:
+    """A round that was cut short goes on, unless it already shows the way."""
+    if (reading.work.sizes >= state.wanted / 2).all():
+        return False
+    if isinstance(reading.finding, Slope):
+        return reading.finding.clarity < LIMITS.clear
+    return isinstance(reading.finding, Peak) and reading.work.sizes.min() < state.goal.least / 2
+
+
 def _refine(peak: Peak, work: Work, state: State) -> Move | Grow:
-    """Weights inflate the variance by about 1 / share. Moving mends that, but loses the draws."""
-    done, origin = _done(peak.maximum, state), state.coef[state.model.free]
-    repays = peak.needed.max() * peak.gain > LIMITS.worthwhile_gain
+    """Weights inflate the variance. Moving mends that and may bring control variates, but loses
+    the draws."""
+    origin, believable = state.coef[state.model.free], _believable_size(state) / LIMITS.nearly
+    left = (1 - peak.gain) * (1 - LIMITS.usual_saving * work.may_survey)
+    if_moved = np.maximum(peak.needed * min(left, peak.share) ** 0.7, 1.0)
+    if_kept = np.maximum(LIMITS.least_growth, LIMITS.least_growth * peak.needed)
+    if_kept = np.maximum(if_kept, state.goal.least / work.sizes / peak.share)
+    for factor in if_moved, if_kept:
+        factor[0] = max(factor[0], believable / work.sizes[0])
+    costs = (work.times * work.sizes)[: work.n_sides]
+    repays = costs @ if_moved[: len(costs)] < costs @ (if_kept - 1)[: len(costs)]
     if not peak.inside or (repays and _affordable(work, state) > LIMITS.least_affordable):
         shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
-        factor = np.maximum(peak.needed * np.sqrt(peak.share), 1.0)
-        return Move(origin + shift, _grown(work.sizes, factor, state), done)
-    least = 1.0 if _is_believable(peak, work, state, spent=False) else 1.5
-    return Grow(_grown(work.sizes, np.maximum(1.1 * peak.needed, least), state), done)
+        needed = float((work.sizes * if_moved).min())
+        return Move(origin + shift, _grown(work.sizes, if_moved, state), needed)
+    return Grow(_grown(work.sizes, if_kept, state), float((work.sizes * if_kept).min()))
 
 
 def _follow(probed: Probed, work: Work, state: State) -> Move:
@@ -135,7 +154,7 @@ def _follow(probed: Probed, work: Work, state: State) -> Move:
     if _affordable(work, state) < 1.5 * growth:  # the last round that can be afforded takes all
         growth = _affordable(work, state)
     wanted = np.full(2, work.sizes.min() * growth)
-    return Move(maximum.at, wanted, _done(maximum, state), probed=maximum.information)
+    return Move(maximum.at, wanted, float(work.sizes.min() * need), probed=maximum.information)
 
 
 def _affordable(work: Work, state: State) -> float:
@@ -149,10 +168,6 @@ def _grown(sizes: Floats, factor: Floats | float, state: State) -> Floats:
     return np.maximum(sizes * np.minimum(factor, most), state.goal.least)
 
 
-def _done(maximum: Maximum, state: State) -> float:
-    return (state.goal.tolerance / max(maximum.error, state.goal.tolerance)) ** 2
-
-
 def _is_precise(maximum: Maximum, state: State, spent: bool) -> bool:
     return maximum.error <= max(state.goal.tolerance, LIMITS.usable_error * spent)
 
@@ -161,7 +176,11 @@ def _is_believable(peak: Peak, work: Work, state: State, spent: bool) -> bool:
     """An estimate of error from a handful of effective draws is not."""
     independent = state.goal.tolerance**-2  # the draws that a known network would need
     in_effect = work.sizes.min() * peak.share >= min(state.goal.least, independent)
-    return bool(in_effect and (spent or work.sizes[0] >= independent / 4))
+    return bool(in_effect and (spent or work.sizes[0] >= _believable_size(state)))
+
+
+def _believable_size(state: State) -> float:
+    return state.goal.tolerance**-2 / 4
 
 
 def _is_suspect(ridge: Ridge, state: State) -> bool:

@@ -8,14 +8,15 @@ from dpergm.contracts.errors import DpergmError
 from dpergm.inference.measured import Measured
 from dpergm.inference.montecarlo.importance import Reweighting, share_in_effect
 from dpergm.inference.montecarlo.moments import Moments
+from dpergm.inference.montecarlo.progress import Progress
 from dpergm.inference.montecarlo.reading import Astray, Finding, RanAway, Work
-from dpergm.inference.montecarlo.side import FIRST_DRAWS, Side
-from dpergm.inference.montecarlo.start import most_ties
+from dpergm.inference.montecarlo.side import Side
+from dpergm.inference.montecarlo.start import forbids_by_dependence, most_ties
 from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.problem import Problem, Settings
 from dpergm.model.bound import BoundModel
 from dpergm.sampling.chain import TooManyTiesError
-from dpergm.sampling.folding import fold
+from dpergm.sampling.folding import Folding, fold
 from dpergm.sampling.runs import cores, each
 
 _KEPT_DRAWS = 1024
@@ -61,25 +62,29 @@ class Ensemble:
         if not (problem.complete or self._measured):
             self.sides.append(Side(fold(model, likelihood), ties, settings, count, self.width))
         self.chains = [chain for side in self.sides for chain in side.chains]
-        self.coef = model.typical()
+        self.coef, self.progress = model.typical(), Progress(settings.report)
+        for chain in self.chains:
+            chain.listener = lambda: self.progress.note(self.steps)
         self.refuse_overflow()
 
     @property
     def steps(self) -> int:
         return sum(chain.steps_taken for chain in self.chains)
 
-    def aim(self, coef: Floats) -> None:
+    def aim(self, coef: Floats, model: BoundModel | None = None) -> None:
+        """Large samples get control variates for the free coefficients of `model`, if given."""
         self.coef, weights = coef, self.model.weights(coef)
+        most = most_ties(len(self.home), self.model.nodes.n_dyads)
         for side in self.sides:
-            for chain in side.chains:
-                chain.most_ties = most_ties(len(self.home), self.model.nodes.n_dyads)
-                chain.aim(np.pad(weights, (0, side.width - self.width)))
-            side.forget()
+            suits = model and not self._weighs and _suits_surveys(model, side.chains[0].folding)
+            side.aim(weights, most, model.jacobian(coef) if model and suits else None)
 
     def go_home(self) -> None:
         """Back to a network like the data, after a chain has run away."""
         for chain in self.chains:
             chain.restart(self.home)
+        for side in self.sides:
+            side.time = 0.0
 
     def draw(self, model: BoundModel, extremes: Floats, wanted: Floats, last_step: int) -> Draws:
         """Until each side has about this effective size, or the work limit is reached.
@@ -105,6 +110,7 @@ class Ensemble:
             np.resize([side.effective_size for side in used], 2),
             np.resize([side.time for side in used], 2),
             len(used),
+            any(side.jacobian is not None and not side.surveyed for side in used),
         )
         sides = [sides[0]] * 2 if shared else sides
         held = ~np.isnan(extremes)
@@ -127,7 +133,8 @@ class Ensemble:
             sides, logs = [*sides, self._known[None, None]], [*logs, np.zeros(1)]
         elif (chances := self._log_chances()) is not None:
             logs = [logs[0], logs[1] + chances]
-        return Reweighting(model, origin, sides, logs)
+        controls = [side.control() for side in self.sides]
+        return Reweighting(model, origin, sides, logs).controlled([*controls, None][:2])
 
     def _log_chances(self) -> Floats | None:
         """log P(y | X) of the model's draws, if so many count that they can stand for X given y."""
@@ -140,25 +147,35 @@ class Ensemble:
         return logs if share >= LIMITS.least_weighted_share else None
 
     def _extend(self, wanted: Floats, last_step: int) -> None:
+        """Chains that are lost, or far slower than forecast, are heard before they cost much."""
+        for side, size in zip(self.sides, wanted, strict=False):
+            side.plan(size)
+        heard_from = self.steps + LIMITS.patient_steps
+        last_step = min(last_step, heard_from + int(LIMITS.patience * self._forecast(wanted)))
         while self.steps < last_step or not self.sides[0].all.size:
             counts = {}
             sizes = wanted if self._log_chances() is None else (wanted[0], 0.0)
             for side, size in zip(self.sides, sizes, strict=False):
                 if not side.all.shape[1]:  # a first few draws show which sides are needed
                     size = min(size, LIMITS.least_size) if self._weighs else size
-                elif side.effective_size >= size:
+                elif side.effective_size >= LIMITS.nearly * size:
                     continue
-                count = side.more_for(size)
-                allowed = (last_step - self.steps) // (side.interval * len(self.chains)) + 1
-                count = max(min(count, allowed), FIRST_DRAWS - side.all.shape[1], 1)
+                count = side.more_for(size, (last_step - self.steps) / len(self.chains))
                 counts.update(dict.fromkeys(side.chains, (count, side.interval)))
             if not counts:
                 break
+            per_size = sum(side.time for side in self.sides)
+            self.progress.expect(self.steps, self._forecast(wanted), per_size)
             blocks = each(list(counts), lambda c: c.draw(*counts[c]), self.workers)  # noqa: B023
             drawn = dict(zip(counts, blocks, strict=True))
             for side in self.sides:
                 if side.chains[0] in drawn:
                     side.take([drawn[chain] for chain in side.chains])
+            if self.steps > heard_from and self._is_lost(self.sides[0].draws[..., : self.width]):
+                break
+
+    def _forecast(self, wanted: Floats) -> float:
+        return sum(side.steps_for(size) for side, size in zip(self.sides, wanted, strict=False))
 
     def _is_lost(self, draws: Floats) -> bool:
         """Whether a chain is in a mode so far from the data that it tells nothing of the way."""
@@ -174,6 +191,14 @@ class Ensemble:
         for values in (self._known, *(side.draws for side in self.sides)):
             if complaint := self.model.overflow(values):
                 raise DpergmError(complaint)
+
+
+def _suits_surveys(model: BoundModel, folding: Folding) -> bool:
+    """A survey finds the likely dyads only by the folded terms, and needs every draw to count."""
+    plain = folding.size == len(model.statistic_names) and not len(folding.blank_target.orders)
+    return bool(
+        plain and not forbids_by_dependence(model) and model.free.sum() <= LIMITS.most_surveyed
+    )
 
 
 def _astray(model: BoundModel, held: Bools, off: list[Bools]) -> Astray | None:

@@ -38,9 +38,10 @@ def step(
     # The metric bounds the step in log-odds where a statistic hardly varies.
     kept, directions = spectrum(whole - given.covariance, whitener(whole + metric / 4))
     slopes, noisy = directions.T @ gradient, len(given.weights) > 1
-    doubt = min(1.5 * np.sqrt(len(slopes) / size), 1.0) if noisy else 1e-3
+    of_score, of_information = sample.sizes_along(directions, size)
+    doubt = np.minimum(1.5 * np.sqrt(len(slopes) / of_information), 1.0) if noisy else 1e-3
     kept = np.maximum(kept, doubt)
     shift = bounded_step(slopes, kept, radius)
-    clarity = sample.signal(slopes, kept) * size / len(slopes)
+    clarity = sample.signal(slopes * np.sqrt(of_score), kept) / len(slopes)
     length = float(np.linalg.norm(shift))
     return Slope(directions @ shift, length, float(slopes @ shift), radius, clarity, steady)

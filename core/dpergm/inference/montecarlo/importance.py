@@ -4,12 +4,14 @@ L(θ) / L(θ₀) ≈ mean exp(Δη·g(X′)) / mean exp(Δη·g(X)), with X from
 model given the data (Karwa, Krivitsky and Slavković; Geyer and Thompson 1992).
 """
 
+import copy
 import functools
 
 import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Floats
+from dpergm.inference.montecarlo.control import Control
 from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.newton import Point, whitener
 from dpergm.model.bound import BoundModel
@@ -32,6 +34,40 @@ class Tilted:
     @property
     def share(self) -> float:
         return share_in_effect(self.weights)
+
+    def of_mean(self, directions: Floats) -> Floats:
+        """Each draw's part in the error of the mean along these columns, up to a constant."""
+        return self.centred @ directions * self.weights[:, None]
+
+    def of_variance(self, directions: Floats) -> Floats:
+        """And in that of the variance."""
+        squares = (self.centred @ directions) ** 2
+        return (squares - self.weights @ squares / len(squares)) * self.weights[:, None]
+
+
+@attrs.frozen(eq=False)
+class _Controlled(Tilted):
+    control: Control
+    shift: Floats
+
+    @classmethod
+    def of(cls, side: Tilted, control: Control, shift: Floats) -> "_Controlled":
+        log_mean = side.log_mean - control.in_log_mean(shift)
+        mean = side.mean - control.in_mean(shift)
+        return cls(side.weights, log_mean, mean, side.centred, control, shift)
+
+    @functools.cached_property
+    def covariance(self) -> Floats:
+        plain = (self.centred.T * self.weights) @ self.centred / len(self.weights)
+        return plain - self.control.square
+
+    def of_mean(self, directions: Floats) -> Floats:
+        left = super().of_mean(directions) - self.control.of_mean(self.shift, directions)
+        return left * self.control.inflation**0.5
+
+    def of_variance(self, directions: Floats) -> Floats:
+        left = super().of_variance(directions) - self.control.of_square(directions, directions)
+        return left * self.control.inflation**0.5
 
 
 def share_in_effect(weights: Floats) -> float:
@@ -72,19 +108,29 @@ class Reweighting:
         ]
         self._curved = any(model.curves())
         self._first_shares = [share_in_effect(np.exp(one - one.max())) for one in self._logs]
+        self.controls: list[Control | None] = [None] * len(sides)
+
+    def controlled(self, controls: list[Control | None]) -> "Reweighting":
+        """The same draws, less the errors that these explain. That blurs their extremes."""
+        other = copy.copy(self)
+        other.controls = controls
+        vars(other).pop("here", None)
+        return other
 
     def tilt(self, free: Floats) -> list[Tilted]:
         coef = self.model.complete(free)
         shift = self.model.weights(coef)[self._columns] - self._origin_weights
+        jacobian = self.model.jacobian(coef)[self._columns] if self._curved else None
         sides = []
-        for draws, first in zip(self._draws, self._logs, strict=True):
+        for draws, first, control in zip(self._draws, self._logs, self.controls, strict=True):
             logs = draws @ shift + first
             weights = np.exp(logs - logs.max())
             log_mean = float(logs.max() + np.log(weights.mean()))
             weights /= weights.mean()
-            own = draws @ self.model.jacobian(coef)[self._columns] if self._curved else draws
+            own = draws if jacobian is None else draws @ jacobian
             mean = weights @ own / len(weights)
-            sides.append(Tilted(weights, log_mean, mean, own - mean))
+            side = Tilted(weights, log_mean, mean, own - mean)
+            sides.append(_Controlled.of(side, control, free - self.origin) if control else side)
         return sides
 
     def share_left(self, free: Floats) -> float:
@@ -134,8 +180,20 @@ class Reweighting:
 
     def variance_of_score(self, free: Floats, directions: Floats) -> Floats:
         """The Monte Carlo variance of the gradient along these columns."""
-        series = [side.centred @ directions * side.weights[:, None] for side in self.tilt(free)]
-        return self._variances(series).sum(axis=0)
+        return self._variances([side.of_mean(directions) for side in self.tilt(free)]).sum(axis=0)
+
+    def sizes_along(self, directions: Floats, size: float) -> tuple[Floats, Floats]:
+        """The plain draws of each side that would know the gradient as well, and the information.
+
+        The columns have unit variance under the model, and the draws have this effective size.
+        """
+        if not any(self.controls):
+            return (np.full(directions.shape[1], size),) * 2
+        sides = self.tilt(self.origin)
+        n_sides = sum(len(side.weights) > 1 for side in sides)
+        of_mean = self._variances([side.of_mean(directions) for side in sides]).sum(axis=0)
+        of_variance = self._variances([side.of_variance(directions) for side in sides]).sum(axis=0)
+        return n_sides / of_mean.clip(1e-12), 2 * n_sides / of_variance.clip(1e-12)
 
     def noise_in_step(self, free: Floats, covariance: Floats) -> float:
         """The Monte Carlo variance of the maximum, in standard deviations of the statistics."""
@@ -146,15 +204,15 @@ class Reweighting:
         """By the delta method. A standard error also moves with the estimate, through the third
         cumulants; that is what keeps a flat, drifting likelihood from passing as converged."""
         sides, stderr = self.tilt(free), np.sqrt(np.diag(covariance))
-        scores = [side.centred @ (covariance / stderr) for side in sides]
-        weighted = [
-            score * side.weights[:, None] for score, side in zip(scores, sides, strict=True)
+        along = covariance / stderr
+        skew = [
+            ((side.centred @ along) ** 2).T * side.weights @ side.centred / len(side.weights)
+            for side in sides
         ]
-        squares = [score * w for score, w in zip(scores, weighted, strict=True)]
-        skew = [sq.T @ side.centred / len(sq) for sq, side in zip(squares, sides, strict=True)]
         through_estimate = ((skew[0] - skew[1]) * stderr).T
+        of_mean = [side.of_mean(along) for side in sides]
         of_variance = [
-            square - side.weights[:, None] * square.mean(axis=0) - w @ through_estimate
-            for square, side, w in zip(squares, sides, weighted, strict=True)
+            side.of_variance(along) - mean @ through_estimate
+            for side, mean in zip(sides, of_mean, strict=True)
         ]
-        return Errors(self._variances(weighted), self._variances(of_variance) / 4)
+        return Errors(self._variances(of_mean), self._variances(of_variance) / 4)

@@ -22,7 +22,7 @@ def search(problem: Problem, start: Start, settings: Settings) -> Estimate:
     ensemble = Ensemble(problem, start.model, start.ties, settings)
     state = first_state(problem, start, settings)
     while state.model.free.any():
-        settings.report(f"Round {state.rounds + 1}", state.done)
+        ensemble.progress.begin(state)
         draws = sample(ensemble, state, setting)
         reading = assess(draws, state, setting)
         state = state.noting(reading)
@@ -61,7 +61,9 @@ def first_state(problem: Problem, start: Start, settings: Settings) -> State:
         limit_is_set=settings.max_steps is not None or goal.has_prior,
         warnings=tuple(start.warnings),
     ).holding(model, np.zeros(len(model.names)))
-    return attrs.evolve(state, safe=start.safe).moved(start.coef[model.free])
+    # A start that runs away is seldom far off, so the first retreats are short.
+    safe = model.complete((3 * start.coef[model.free] + start.safe[model.free]) / 4)
+    return attrs.evolve(state, safe=safe).moved(start.coef[model.free])
 
 
 def sample(ensemble: Ensemble, state: State, setting: Setting) -> Draws:
@@ -69,7 +71,7 @@ def sample(ensemble: Ensemble, state: State, setting: Setting) -> Draws:
     if state.from_home:
         ensemble.go_home()
     if state.is_new:
-        ensemble.aim(state.coef)
+        ensemble.aim(state.coef, state.model)
     draws = ensemble.draw(state.model, state.extremes, state.wanted, state.limit)
     if state.probing and draws.finding is None:
         free = state.model.free

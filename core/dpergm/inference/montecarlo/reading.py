@@ -11,13 +11,15 @@ from dpergm.inference.boundary import Limit
 @attrs.frozen(eq=False)
 class Work:
     """`in_draws` of the steps went into this round's draws. `times` are steps per effective draw,
-    and a side that needs no chain repeats the other's size and time."""
+    and a side that needs no chain repeats the other's size and time. `may_survey` says that a
+    larger sample, drawn anew, could have control variates that this one lacks."""
 
     steps: int
     in_draws: int
     sizes: Floats
     times: Floats
     n_sides: int = 2
+    may_survey: bool = False
 
 
 @attrs.frozen(eq=False)

@@ -69,7 +69,8 @@ def _newton_step(
     own, given = sample.tilt(centre)
     information = frame.T @ (own.covariance + np.diag(prior) - given.covariance) @ frame
     # What is known of each entry, as an inverse variance; the probes add to it.
-    weight = size / 2 / (1 + np.eye(len(kept)))
+    per_draw = 1 / sample.sizes_along(frame, size)[1]
+    weight = 1 / (per_draw + per_draw[:, None]) / (1 + np.eye(len(kept)))
     total = information * weight
     for done, k in enumerate(weak):
         per_effective_draw = 2 * (len(weak) - done) * draws.work.times.sum()
@@ -112,7 +113,7 @@ def _newton_step(
 def _draw_at(ensemble: Ensemble, state: State, free: Floats, size: float) -> Reweighting:
     coef = state.coef.copy()
     coef[state.model.free] = free
-    ensemble.aim(coef)
+    ensemble.aim(coef, state.model)
     wanted = np.full(2, max(size, LIMITS.least_size))
     draws = ensemble.draw(state.model, state.extremes, wanted, 1 << 62)
     if draws.sample is None:

@@ -3,7 +3,8 @@
 First the independent terms are fitted alone: a model that can always be simulated, to retreat to.
 Then all terms, by pseudo-likelihood. For a release, that is taken given a draw of the true
 network, which is drawn again at the new coefficients until they settle. Where that draw cannot
-be had from the dyads alone, it is found by annealing.
+be had from the dyads alone, it is found by annealing. Last, a tethered chain corrects the
+pseudo-likelihood's estimate.
 """
 
 import functools
@@ -14,14 +15,17 @@ import numpy as np
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
+from dpergm.contracts.statistic import PerDyad
 from dpergm.inference import diagnosis
 from dpergm.inference.exact.dyads import dyad_rows
 from dpergm.inference.exact.maximum import climb
-from dpergm.inference.exact.rows import Rows, Table, evaluate
+from dpergm.inference.exact.rows import Rows, Table, evaluate, partition
 from dpergm.inference.geometry import Geometry, identified
 from dpergm.inference.hidden_mode import Rivals
 from dpergm.inference.montecarlo.anneal import Aim, anneal
+from dpergm.inference.montecarlo.tether import Tether
 from dpergm.inference.montecarlo.thresholds import LIMITS
+from dpergm.inference.newton import flat_directions
 from dpergm.inference.problem import Problem, Settings
 from dpergm.model.bound import BoundModel
 from dpergm.sampling.chain import Chain, TooManyTiesError
@@ -53,8 +57,15 @@ def most_ties(expected: int, n_dyads: int) -> int:
     return min(3 * expected + 100, n_dyads - untied // 10 if untied >= 100 else n_dyads)
 
 
+def forbids_by_dependence(model: BoundModel) -> bool:
+    """Whether an infinite weight rules out a toggle on account of other ties."""
+    weights = model.weights(np.where(model.free, model.typical(), model.fixed))
+    dependent = (part for part in model.parts if not isinstance(part.statistic, PerDyad))
+    return any(np.isinf(weights[part.columns]).any() for part in dependent)
+
+
 def find_start(problem: Problem, settings: Settings) -> Start:
-    settings.report("Finding a start", 0.0)
+    settings.report("Finding a start", 0.02)
     model, ties = problem.model, problem.ties
     table = change_table(problem, ties, settings)
     geometry, model, warnings = identified(Geometry.of(table, model), model)
@@ -73,17 +84,21 @@ def find_start(problem: Problem, settings: Settings) -> Start:
             warnings.append(diagnosis.infinite(problem, model, absent))
     independent, linear = _simpler(model)
     safe, _ = _climb(table, independent, geometry, model.typical(0.0))
+    known = problem.complete and problem.targets is None and settings.prior is None
+    if known and sum(len(rows.counts) for rows in table()) == model.nodes.n_dyads:
+        _refuse_separation(problem, model, geometry, table, safe)
     if problem.complete or problem.likelihood.rest:
         coef, _ = _climb(table, linear, geometry, safe)
-        return Start(model, geometry, safe, coef, ties, warnings)
+        start = Start(model, geometry, safe, coef, ties, warnings)
+        return _tethered(problem, start, table, None, settings) if problem.complete else start
 
     chain = Chain(fold(model, problem.likelihood), ties, settings.sampler, settings.rng)
     table = _redraw(problem, chain, safe, settings)
     geometry += Geometry.of(table, model)
     chain.most_ties = most_ties(2 * chain.n_ties + len(model.nodes), model.nodes.n_dyads)
     coef, ties, before = safe, chain.state.ties(), np.inf
-    for _ in range(_MOST_REDRAWS):
-        settings.report("Finding a start", 0.0)
+    for done in range(_MOST_REDRAWS):
+        settings.report("Finding a start", (done + 1) / _MOST_REDRAWS)
         proposed, moved = _climb(table, linear, geometry, coef)
         try:
             table = _redraw(problem, chain, proposed, settings)
@@ -93,7 +108,49 @@ def find_start(problem: Problem, settings: Settings) -> Start:
         if moved < 3 * len(coef) or moved > before:  # what is left is noise
             break
         before = moved
-    return Start(model, geometry, safe, coef, ties, warnings)
+    start = Start(model, geometry, safe, coef, ties, warnings)
+    return _tethered(problem, start, table, chain, settings)
+
+
+def _tethered(
+    problem: Problem, start: Start, table: Table, given: Chain | None, settings: Settings
+) -> Start:
+    model, free = start.model, start.model.free
+    if model.is_independent or not free.any() or forbids_by_dependence(model):
+        return start
+    own = Chain(fold(model, None), start.ties, settings.sampler, settings.rng)
+    own.most_ties = most_ties(len(start.ties), model.nodes.n_dyads)
+    tether = Tether(
+        model,
+        partition(table, model.weights(start.coef)).information,
+        start.geometry.metric(free),
+        (start.geometry.units[free] / _RIDGE_SD) ** 2,
+    )
+    try:
+        coef = tether.settle(start.coef, own, given or problem.statistics(start.ties), settings)
+    except TooManyTiesError:
+        return start
+    return attrs.evolve(start, coef=coef)
+
+
+def _refuse_separation(
+    problem: Problem, model: BoundModel, geometry: Geometry, table: Table, safe: Floats
+) -> None:
+    """A network at an extreme of its per-dyad statistics is at that extreme whatever the other
+    terms. `table` has every dyad. Coefficients that can run off alone are left to the search."""
+    own = np.zeros(len(safe), bool)
+    for part in model.parts:
+        own[part.coefficients] = isinstance(part.statistic, PerDyad) and not part.statistic.curve
+    model = model.fixing(~own, model.typical(0.0)[~own])
+    free, loglik = model.free, functools.partial(evaluate, table)
+    if not free.any() or forbids_by_dependence(model):
+        return
+    point, _ = climb(loglik, model, geometry, np.zeros(len(safe)), safe)
+    flat = flat_directions(point.information, geometry.basis(free))
+    if flat.size and len(which := geometry.involved(flat, free)) > flat.shape[1]:
+        motion = geometry.part_along(flat, free, point.at - safe[free])
+        if len(ran := which[np.abs(motion * geometry.units)[which] > 1]):
+            raise diagnosis.runs_off(problem, model.fixing(free, 0), ran, motion, safe)
 
 
 def matching(
@@ -161,7 +218,7 @@ def change_table(problem: Problem, ties: Ints, settings: Settings) -> Table:
     width = len(problem.model.statistic_names)
     seen = max(len(ties), len(problem.likelihood.dyads.keys))
     most = min(8 * seen, max(3 * seen, 400_000), _MOST_ENTRIES // width)
-    most = max(most, 12_000, 100 * width)
+    most = max(most, 16_000, 100 * width)
     rows: Rows = dyad_rows(problem.model, problem.likelihood, ties, most, settings.rng)
     return lambda: [rows]
 

@@ -55,8 +55,23 @@ class State:
     runaways: int = 0
     retreats: int = 0
     moves_below: int = 0
-    done: float = 0.0
+    steps: int = 0
+    wasted: int = 0  # of those steps, in rounds that ran away
+    needed: float = 0.0  # the size that would meet the tolerance, once a maximum has been seen
     warnings: tuple[str, ...] = ()
+
+    @property
+    def forecast(self) -> float:
+        """The effective size of the last round."""
+        return self.needed or self.goal.tolerance**-2 * (1 if self.goal.complete else 2)
+
+    @property
+    def doing(self) -> str:
+        if self.from_home:
+            return "stepping back from a runaway"
+        if self.probing:
+            return "probing a weak release"
+        return "refining the estimate" if self.needed else "approaching the maximum"
 
     def noting(self, reading: Reading) -> "State":
         """With the round counted, and the limit lowered once the chains' speed is known."""
@@ -65,6 +80,8 @@ class State:
             self,
             rounds=self.rounds + 1,
             runaways=self.runaways + ran_away,
+            steps=work.steps,
+            wasted=self.wasted + ran_away * (work.steps - self.steps),
             is_new=False,
             from_home=False,
         )
@@ -108,10 +125,10 @@ class Grow:
     """Draw more where the chains are."""
 
     wanted: Floats
-    done: float = 0.0
+    needed: float = 0.0
 
     def apply(self, state: State) -> State:
-        return attrs.evolve(state, wanted=self.wanted, done=self.done or state.done)
+        return attrs.evolve(state, wanted=self.wanted, needed=self.needed or state.needed)
 
 
 @attrs.frozen(eq=False)
@@ -120,12 +137,12 @@ class Move:
 
     to: Floats
     wanted: Floats
-    done: float = 0.0
+    needed: float = 0.0
     step: Slope | None = None
     probed: Floats | None = None
 
     def apply(self, state: State) -> State:
-        grown = Grow(self.wanted, self.done).apply(state)
+        grown = Grow(self.wanted, self.needed).apply(state)
         moved = attrs.evolve(grown, probed=self.probed).moved(self.to)
         if self.step is None or moved.model is not state.model:
             return moved

@@ -23,14 +23,32 @@ class Thresholds:
     usable_error: float = 0.25  # standard errors; at the limit, such a result beats none
     least_affordable: float = 0.5  # a move loses the draws, so this share must be replaceable
 
+    # The tethered start. With more pull or drift, the coefficients would swing.
+    tether_sweeps: int = 2  # in a period, in which each tie is drawn anew about once
+    tether_pull: float = 0.35  # of the step that would undo the miss, for the next period
+    tether_drift: float = 0.2  # and of that step, for good
+    tether_periods: int = 12  # in a stage, which takes a steady miss down to about a fifth
+    most_tether_stages: int = 8
+    settled: float = 0.3  # squared standard errors per coefficient, between two stages
+
     # Growing the sample.
+    patience: float = 3  # times its forecast, that a round may take before it is read, ...
+    patient_steps: int = 1 << 19  # ... beyond these few, which cost a tenth of a second
+    nearly: float = 0.9  # of the size wanted: as near as it can be measured
+    usual_sweeps: float = 10  # per effective draw: the forecast, until the chains have run
     least_size: float = 24  # fewer say nothing of their own error
     size_per_coefficient: float = 4  # fewer give a covariance that is nearly singular
     most_growth: float = 6  # in a round, as the estimate of need is rough
     most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
     costly_ties: int = 2_000  # ... which is from this size on
     spare: float = 1.3  # times the forecast need, lest another round follow for a few draws
-    worthwhile_gain: float = 1.2  # a move must save this many times the draws that it loses
+    least_growth: float = 1.2  # and of a sample that is kept, whose need is known better
+
+    # Control variates.
+    steps_per_survey: float = 1.5  # times its own cost: closer surveys tell nearly the same
+    surveys_per_coefficient: int = 12  # with fewer, their regression adds as much as it removes
+    most_surveyed: int = 24  # coefficients, as a survey's cost and size grow with their square
+    usual_saving: float = 0.6  # of the draws: the forecast, until it is measured
 
     # Far from the maximum.
     least_share: float = 0.15  # of the draws, that weights must leave in effect to be trusted
@@ -43,6 +61,8 @@ class Thresholds:
     too_few: float = 0.5  # times the data's ties: a chain with fewer, ...
     too_many: float = 1.7  # ... or more, whose statistics are far off too, is in another mode
     most_runaways: int = 16  # each halves the step, so more would not be chance
+    dear_runaways: int = 4  # are enough, once they have cost ...
+    wasted_steps: float = 1e7  # ... a few seconds
     metastable_retreats: int = 3  # in a row: the point retreated to is no good either
     moves_below_lower: int = 3  # in a row, after which a coefficient is held at its least value
 

@@ -1,0 +1,66 @@
+"""Takes the Monte Carlo error that surveys explain out of a side's draws.
+
+A survey's s has mean 0, and Cov(g, s) = E H. Let u = s B be the regression of g on s. Then u and
+Q = sym(g uᵀ - H B) have mean 0, and follow the errors in the mean and the covariance of g. So
+Δ·ū + ½ Δᵀ Q̄ Δ is subtracted from the log of the mean weight at a shift Δ.
+"""
+
+import attrs
+import numpy as np
+
+from dpergm.contracts.arrays import Floats
+
+
+@attrs.frozen(eq=False)
+class Control:
+    """For each draw: g less its mean, u, and sym(H B), all as of the free coefficients.
+
+    B was fitted to these same draws, so variances are larger than they look, by `inflation`.
+    """
+
+    centred: Floats
+    predicted: Floats
+    expected: Floats
+    square: Floats
+    inflation: float
+
+    @classmethod
+    def of(cls, draws: Floats, surveys: Floats) -> "Control":
+        """A row of `surveys` is s, and then the lower triangle of H in a flattened square."""
+        n, rank = draws.shape
+        centred, sums = draws - draws.mean(axis=0), surveys[:, :rank]
+        lower = surveys[:, rank:].reshape(n, rank, rank)
+        squares = lower + np.tril(lower, -1).swapaxes(1, 2)
+        # Of a sum that never varies in these draws, nothing is known to cancel.
+        scale = np.where(
+            sums.std(axis=0) > 1e-9 * np.abs(sums).max(axis=0), sums.std(axis=0), np.inf
+        )
+        spread = (sums - sums.mean(axis=0)) / scale
+        slopes = (
+            np.linalg.lstsq(spread.T @ spread, spread.T @ centred, rcond=1e-9)[0] / scale[:, None]
+        )
+        predicted, expected = (
+            sums @ slopes,
+            (squares.reshape(-1, rank) @ slopes).reshape(lower.shape),
+        )
+        expected = (expected + expected.swapaxes(1, 2)) / 2
+        products = centred.T @ predicted / n
+        square = (products + products.T) / 2 - expected.mean(axis=0)
+        return cls(centred, predicted, expected.reshape(n, -1), square, (n + rank) / (n - rank))
+
+    def in_log_mean(self, shift: Floats) -> float:
+        return float(shift @ (self.predicted.mean(axis=0) + self.square @ shift / 2))
+
+    def in_mean(self, shift: Floats) -> Floats:
+        return self.predicted.mean(axis=0) + self.square @ shift
+
+    def of_mean(self, shift: Floats, directions: Floats) -> Floats:
+        """Each draw's part in `in_mean`, along these columns."""
+        shifts = np.broadcast_to(shift[:, None], directions.shape)
+        return self.predicted @ directions + self.of_square(directions, shifts)
+
+    def of_square(self, left: Floats, right: Floats) -> Floats:
+        """Each draw's aᵀ Q b, for each column a of `left` and its b in `right`."""
+        products = (self.centred @ left) * (self.predicted @ right)
+        products += (self.centred @ right) * (self.predicted @ left)
+        return products / 2 - self.expected @ (left[:, None] * right).reshape(-1, left.shape[1])

@@ -1,0 +1,203 @@
+"""Sums over a network's dyads whose expectations are known: control variates for any sampler.
+
+With p a dyad's chance of a tie given the rest, and δ its change statistics, s = Σ (x - p) δ has
+mean 0, and Cov(g, s) is the mean of H = Σ x (1 - p) δ δᵀ. Ties are all visited, and so are the
+dyads near them, whose chances vary most. The others are sampled in strata, which keeps s unbiased.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dpergm.contracts.arrays import Floats, isolated
+from dpergm.contracts.graph import IN, OUT, Graph
+from dpergm.contracts.target import Target
+from dpergm.native import Calls
+from dpergm.sampling.steps import Tally
+
+_FAR_PER_TIE = 2.0  # dyads sampled; or half as many as are near, if that is more
+_UNIFORM_SHARE = 0.2  # of those, as dependent terms may favour a dyad whose own odds are low
+_STEPS_PER_VISIT = 0.5
+
+
+def _plan(graph: Graph, n_dyads: int) -> tuple[float, float]:
+    """About how many dyads to visit as near, and how many others."""
+    degrees = graph._degree.reshape(-1, graph.n_nodes).sum(axis=0, dtype=np.float64)
+    near = 0.0 if graph.bipartite else degrees @ degrees / (1.5 if graph.directed else 3)
+    far = max(_FAR_PER_TIE * graph.n_ties, near / 2, graph.n_nodes)
+    return (near, far) if 1.5 * (near + far) < n_dyads else (0.0, n_dyads)
+
+
+def survey_cost(graph: Graph, n_dyads: int) -> int:
+    """In steps of a chain."""
+    return int(graph.n_ties + _STEPS_PER_VISIT * sum(_plan(graph, n_dyads)))
+
+
+class _Strata:
+    """Lays the dyads along a line, each as long as its chance of being sampled.
+
+    A stratum is a range of tails by a range of heads; or with no heads, a range of listed dyads.
+    """
+
+    def __init__(self, target: Target, size: float) -> None:
+        members, spans, groups = target.members, target.spans, target.group_sizes
+        a, b = target.classes[members[spans[:, ::2].T]]
+        listed = np.column_stack([np.cumsum(groups) - groups, groups, 0 * groups, 0 * groups])
+        ranges = np.concatenate([spans, listed]).astype(np.int64)
+        odds = np.append(target.class_odds[a, b], target.group_odds)
+        uncertain = (odds > 0) & (odds < np.inf)
+        ranges, odds = ranges[uncertain], odds[uncertain]
+        counts, rates = ranges[:, 1] * ranges[:, 3].clip(1), np.ones(len(odds))
+        if size < target.n_dyads and len(odds):
+            chances = odds / (1 + odds)
+            by_odds = (1 - _UNIFORM_SHARE) * chances / (counts @ chances)
+            rates = np.minimum(size * (by_odds + _UNIFORM_SHARE / counts.sum()), 1.0)
+        order = np.argsort(rates < 1, kind="stable")  # whole strata first, on whole numbers
+        self._ranges, self._weights = ranges[order].reshape(-1), 1 / rates[order]
+        self._starts = np.append(0.0, np.cumsum((counts * rates)[order]))
+        self._members, self._listed = members, target.listed.reshape(-1)
+        self.length = float(self._starts[-1])
+
+    def dyad(self, stratum: int, at: float, target: Target, directed: bool) -> tuple[int, int]:
+        """Equal nodes mean that the dyad there is counted elsewhere."""
+        tails, n_tails = self._ranges[4 * stratum], self._ranges[4 * stratum + 1]
+        heads, n_heads = self._ranges[4 * stratum + 2], self._ranges[4 * stratum + 3]
+        place = int((at - self._starts[stratum]) * self._weights[stratum])
+        place = min(place, n_tails * max(n_heads, 1) - 1)
+        if n_heads == 0:
+            return self._listed[2 * (tails + place)], self._listed[2 * (tails + place) + 1]
+        i, j = self._members[tails + place // n_heads], self._members[heads + place % n_heads]
+        twice = tails == heads and i > j and not directed
+        return (0, 0) if twice or target.is_listed(i, j) else (i, j)
+
+
+class Surveys:
+    """Takes a chain's steps, and whenever they write a row, surveys the network.
+
+    `jacobian` maps the folded and then the live statistics to those that are surveyed.
+    """
+
+    def __init__(self, steps: Tally, graph: Graph, jacobian: Floats) -> None:
+        self.steps, self.target, self.random = Calls([steps]), steps.target, steps.random
+        self.hooks, self._table, self.n_folded = steps.hooks, steps._table, steps.n_folded
+        (self.size, self.rank), self._jacobian = jacobian.shape, jacobian.reshape(-1)
+        self._mapped = isolated(np.zeros(self.rank))
+        near, far = _plan(graph, steps.target.n_dyads)
+        self.strata, self.any_near = _Strata(steps.target, far), bool(near)
+        self._seen_from = np.zeros(graph.n_nodes, np.int32)
+        self._found = np.zeros(graph.n_nodes + 1, np.int32)
+        self.record_into(np.zeros((0, 0)), 1 << 62)
+
+    def record_into(self, rows: Floats, interval: int) -> None:
+        self.steps.records[0].record_into(rows, interval)
+        self._rows = np.zeros((len(rows), self.size + self.rank**2))
+        self.written, self.interval, self.until_row = 0, interval, interval
+
+    def found(self) -> Floats:
+        """For each row: s, and then the lower triangle of H in a flattened square."""
+        sums = self._rows[:, : self.size] @ self._jacobian.reshape(self.size, -1)
+        return np.hstack([sums, self._rows[:, self.size :]])
+
+    def __call__(self, graph: Graph, steps: int, most_ties: int) -> float:
+        done = 0
+        while done < steps:
+            taken = int(self.steps(graph, min(steps - done, self.until_row), most_ties))
+            done, self.until_row = done + taken, self.until_row - taken
+            if self.until_row == 0:
+                self.visit_ties(graph)
+                if self.any_near:
+                    self.visit_near(graph)
+                self.visit_far(graph)
+                self.written += self.size + self.rank * self.rank
+                self.until_row = self.interval
+            if graph._is_full() or graph.n_ties > most_ties:
+                break
+        return float(done)
+
+    def visit_ties(self, graph: Graph) -> None:
+        for number in range(graph.n_ties):
+            i, j = graph.tie(number)
+            graph._lift(i, j)
+            self.hooks.after_removing(graph, i, j)
+            self.add_square(i, j, self.visit(graph, i, j, 1.0, 1.0))
+            self.hooks.before_adding(graph, i, j)
+            graph._put_back(i, j)
+
+    def visit_near(self, graph: Graph) -> None:
+        """The dyads without a tie that are one or two ties apart, whatever their directions."""
+        for i in range(graph.n_nodes):
+            self._seen_from[i] = -1
+        for i in range(graph.n_nodes):
+            self._seen_from[i], count = i, 0
+            for way in range(1 + graph.directed):
+                for k in graph.neighbors(i, way):
+                    count = self.note(i, k, count)
+                    for onward in range(1 + graph.directed):
+                        for j in graph.neighbors(k, onward):
+                            count = self.note(i, j, count)
+            kept = 0
+            for place in range(count):
+                j = self._found[kept] = self._found[place]
+                kept += (graph.directed | (j > i)) & (not graph.has_tie(i, j))
+            for place in range(kept):
+                self.visit(graph, i, self._found[place], 0.0, 1.0)
+
+    def note(self, i: int, j: int, count: int) -> int:
+        self._found[count] = j
+        is_new, self._seen_from[j] = self._seen_from[j] != i, i
+        return count + is_new
+
+    def visit_far(self, graph: Graph) -> None:
+        strata, stratum = self.strata, 0
+        for unit in range(int(strata.length) + 1):
+            at = unit + self.random.uniform()
+            if at >= strata.length:
+                break
+            while at >= strata._starts[stratum + 1]:
+                stratum += 1
+            i, j = strata.dyad(stratum, at, self.target, graph.directed)
+            if i != j and not (graph.has_tie(i, j) or (self.any_near and _is_near(graph, i, j))):
+                if graph.mode(i) if graph.bipartite else i > j and not graph.directed:
+                    i, j = j, i
+                self.visit(graph, i, j, 0.0, strata._weights[stratum])
+
+    def visit(self, graph: Graph, i: int, j: int, tied: float, weight: float) -> float:
+        """Adds to s, and returns x - p."""
+        odds, log_odds = self.target.odds(i, j), self.hooks.change(graph, i, j)
+        if log_odds != 0.0 and 0.0 < odds < math.inf:
+            odds *= math.exp(log_odds) if log_odds < 400.0 else math.inf
+        residual = weight * (tied - 1.0 + 1.0 / (1.0 + odds))
+        cell, row = self.target._cell(i, j) * self.n_folded, self.written
+        for k in range(self.n_folded):
+            self._rows[row + k] += residual * self._table[cell + k]
+        for k in range(self.hooks.size):
+            self._rows[row + self.n_folded + k] += residual * self.hooks._out[k]
+        return residual
+
+    def add_square(self, i: int, j: int, weight: float) -> None:
+        """Only to the lower triangle."""
+        cell, rank, row = (
+            self.target._cell(i, j) * self.n_folded,
+            self.rank,
+            self.written + self.size,
+        )
+        for a in range(rank):
+            self._mapped[a] = 0.0
+        for k in range(self.size):
+            live = k - self.n_folded
+            change = self._table[cell + k] if live < 0 else self.hooks._out[live]
+            for a in range(rank if change != 0.0 else 0):
+                self._mapped[a] += change * self._jacobian[k * rank + a]
+        for a in range(rank):
+            for b in range(a + 1):
+                self._rows[row + a * rank + b] += weight * self._mapped[a] * self._mapped[b]
+
+
+def _is_near(graph: Graph, i: int, j: int) -> Any:
+    if not graph.directed:
+        return graph.n_shared(i, j, OUT, IN) > 0
+    for ways in range(4):
+        if graph.n_shared(i, j, ways & 1, ways >> 1):
+            return True
+    return graph.has_tie(j, i)
