@@ -21,7 +21,7 @@ CLUSTERED = 'edges + nodematch("group") + gwesp(0.25, fixed=TRUE)'
 
 @attrs.frozen
 class Design:
-    """Four groups of equal size, and a score that is spread evenly within each."""
+    """Four groups of equal size, and a score from -1 to 1 in five steps."""
 
     n: int
     formula: str
@@ -29,7 +29,7 @@ class Design:
 
     def draw(self, rng):
         """Independent ties are drawn without dpergm's terms or samplers."""
-        group, score = np.arange(self.n) % 4, np.linspace(-1, 1, self.n)
+        group, score = np.arange(self.n) % 4, np.arange(self.n) % 5 / 2 - 1
         empty = dpergm.Network.from_edges(
             range(self.n), attributes={"group": group, "score": score}
         )
