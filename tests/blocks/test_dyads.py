@@ -14,7 +14,7 @@ from dpergm import DpergmError, DpergmWarning, Network
 from dpergm.contracts import dyads
 from dpergm.contracts.registry import default_registry
 from dpergm.model.classes import cells, most_cells
-from dpergm.model.evaluate import values
+from dpergm.model.evaluate import Toggler, values
 from dpergm.plugin import ByDyad, Dependent, as_model
 from dpergm.testing.terms import example_nodes
 from support import KINDS
@@ -55,6 +55,17 @@ def test_dyads_are_counted_by_class(kind, most, monkeypatch):
     ]
     assert sorted(found) == sorted(unordered.items())
     assert len(found) <= most_cells(nodes, classes)
+
+
+@pytest.mark.parametrize("largest", [20, 150, 300])
+def test_a_graph_answers_for_any_two_nodes(largest):
+    network = rooms([largest, 12, 12, 1], "directed", density=0.2)
+    graph = Toggler([], network.node_list, network.ties).graph
+    ties = dpergm.to_scipy(network).toarray()
+    for i, j in np.random.default_rng(0).integers(network.n_nodes, size=(1500, 2)).tolist():
+        partners = np.flatnonzero(ties[i] * ties[:, j]).tolist()
+        assert graph.has_tie(i, j) == ties[i, j]
+        assert (graph.n_shared(i, j), sorted(graph.shared(i, j))) == (len(partners), partners)
 
 
 def two_rooms():

@@ -64,6 +64,14 @@ def test_a_bound_follows_the_largest_block():
     assert grid.bound == 7
 
 
+def test_a_bound_by_pair_sees_the_returned_tie():
+    attributes = {"room": list("xxyy")}
+    nodes = Network.from_edges(
+        "abcd", attributes=attributes, directed=True, blocks="room"
+    ).node_list
+    assert grids(as_model("mutual"), nodes)[0].bound == 1
+
+
 def test_a_plan_counts_the_dyads_within_blocks():
     plan = dpergm.plan(rooms([10] * 30, "directed"), rr(flip=0.2), density=0.1)
     assert plan.false_ties == pytest.approx(30 * 90 * 0.9 * 0.2)

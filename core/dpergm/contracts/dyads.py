@@ -43,10 +43,26 @@ class DyadIndex:
     @functools.cached_property
     def per_block(self) -> Ints:
         """How many dyads each block has."""
-        tails, heads = self.side_sizes
-        if self.bipartite:
-            return tails * heads
-        return tails * (tails - 1) // (1 if self.directed else 2)
+        return self._among(*self.side_sizes)
+
+    @property
+    def without_blocks(self) -> int:
+        """How many dyads there would be."""
+        return self._among(*map(len, self.sides))
+
+    def _among(self, tails: Any, heads: Any) -> Any:
+        return tails * heads if self.bipartite else tails * (tails - 1) // (2 - self.directed)
+
+    @functools.cached_property
+    def seats(self) -> tuple[Any, Any, Any]:
+        """The nodes by block and mode; and for each, its block's start there, and its rank."""
+        order, sizes = np.lexsort([self.modes, self.blocks]), np.bincount(self.blocks)
+        start = (np.cumsum(sizes) - sizes)[self.blocks]
+        return (
+            order.astype(np.int32),
+            start.astype(np.int32),
+            (np.argsort(order) - start).astype(np.int32),
+        )
 
     def reach(self, tails: Ints, heads: Ints, later: bool = False) -> tuple[Ints, Ints, Ints]:
         """The heads sorted by block, and for each tail, the start and stop of those in its block.
@@ -100,7 +116,7 @@ class DyadIndex:
             counts = first.T @ second
         else:
             first, second = (self.census(classes, size, side) for side in self.sides)
-            counts = (first.T @ second).toarray().astype(np.int64)  # type: ignore[attr-defined]
+            counts = (first.T @ second).toarray().astype(np.int64)
         counts = (
             counts + counts.T
             if self.bipartite

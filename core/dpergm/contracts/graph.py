@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import attrs
 import numpy as np
 
 from dpergm.contracts.arrays import Ints, isolated
@@ -23,7 +22,8 @@ class Graph:
 
     Each node has a row (two if directed) with its neighbors in a list, and as bits. On a large
     sparse graph the bits wrap around, so that memory follows the ties; a set bit is then checked
-    against the list. A tie t has the halves 2t and 2t + 1, one in each end's row.
+    against the list. If blocks are small, a row has a bit for each node of its own block alone.
+    A tie t has the halves 2t and 2t + 1, one in each end's row.
 
     `n_dyads` and `random_dyad` ignore blocks, so that they agree with pairs that a sampler draws
     itself. The target has both within blocks.
@@ -32,7 +32,7 @@ class Graph:
     def __init__(self, nodes: NodeList, expected: Ints) -> None:
         """A graph without ties, with room for the ties with the keys `expected`."""
         n = self.n_nodes = len(nodes)
-        self.n_dyads = int(attrs.evolve(nodes.dyads, blocks=0 * nodes.modes).per_block.sum())
+        self.n_dyads = nodes.dyads.without_blocks
         self.n_ties = 0
         self.directed = nodes.directed
         self.bipartite = nodes.bipartite is not None
@@ -50,8 +50,12 @@ class Graph:
 
         wanted = _BITS_PER_NEIGHBOR * int(degrees.sum()) // max(len(degrees), 1)
         bits = n if n <= _ALWAYS_EXACT_BITS else min(n, max(wanted, 256))
-        self._words = 1 << max((bits - 1).bit_length() - 6, 0)
-        self._exact = 64 * self._words >= n
+        self._local = len(nodes.block_sizes) > 1 and nodes.largest_block <= 64 * _FEW_WORDS
+        self._words = 1 << max(
+            ((nodes.largest_block if self._local else bits) - 1).bit_length() - 6, 0
+        )
+        self._exact = self._local or 64 * self._words >= n
+        self._by_block, self._block_start, self._rank = nodes.dyads.seats
         self._bits = isolated(np.zeros(len(degrees) * self._words, np.int64))
 
         self._neighbor = self._half = self._end = self._slot = np.zeros(0, np.int32)
@@ -60,7 +64,7 @@ class Graph:
         self._grow(len(expected))
 
     def has_tie(self, i: int, j: int) -> bool:
-        return self._holds(i, j)
+        return not self._apart(i, j) and self._holds(i, self._seat(j))
 
     def degree(self, i: int, way: int = OUT) -> int:
         """The out-degree, or with `way=IN` the in-degree."""
@@ -82,6 +86,7 @@ class Graph:
         if self._exact and self._words <= _FEW_WORDS:
             for word in range(self._words):
                 count += popcount(self._both(a, b, word))
+            count = 0 if self._apart(i, j) else count
         elif self._may_share(a, b):
             if self._degree[a] > self._degree[b]:
                 a, b = b, a
@@ -97,12 +102,13 @@ class Graph:
             words = 0
             for word in range(self._words):
                 words |= (self._both(a, b, word) != 0) << word
+            words = 0 if self._apart(i, j) else words
             while words:
                 word = lowest_bit(words)
                 words = without_lowest_bit(words)
                 left = self._both(a, b, word)
                 while left:
-                    self._found[count] = 64 * word + lowest_bit(left)
+                    self._found[count] = self._node_at(i, 64 * word + lowest_bit(left))
                     left = without_lowest_bit(left)
                     count += 1
         elif self._may_share(a, b):
@@ -158,10 +164,22 @@ class Graph:
             common |= self._bits[a * _LINE + word] & self._bits[b * _LINE + word]
         return common != 0
 
-    def _word(self, row: int, node: int) -> int:
-        return row * self._words + ((node >> 6) & (self._words - 1))
+    def _apart(self, i: int, j: int) -> bool:
+        """Whether the bits of these two nodes stand for different blocks."""
+        return self._local and self._block_start[i] != self._block_start[j]
+
+    def _seat(self, node: int) -> int:
+        """The number of a node's bit."""
+        return int(self._rank[node] if self._local else node)
+
+    def _node_at(self, owner: int, seat: int) -> int:
+        return int(self._by_block[self._block_start[owner] + seat] if self._local else seat)
+
+    def _word(self, row: int, seat: int) -> int:
+        return row * self._words + ((seat >> 6) & (self._words - 1))
 
     def _holds(self, row: int, node: int) -> bool:
+        """Where the bits are exact, `node` is its seat."""
         found = (self._bits[self._word(row, node)] & bit(node)) != 0
         if self._exact:
             return found
@@ -201,7 +219,8 @@ class Graph:
 
     def _show(self, row: int, node: int) -> None:
         self._degree[row] += 1
-        self._bits[self._word(row, node)] |= bit(node)
+        seat = self._seat(node)
+        self._bits[self._word(row, seat)] |= bit(seat)
 
     def _lift(self, i: int, j: int) -> None:
         """Hide a tie from terms. `_put_back` or `_discard` must follow."""
@@ -222,7 +241,8 @@ class Graph:
             for slot in range(self._start[row], last):
                 still_needed |= (self._neighbor[slot] ^ node) & (64 * self._words - 1) == 0
         if not still_needed:
-            self._bits[self._word(row, node)] &= ~bit(node)
+            seat = self._seat(node)
+            self._bits[self._word(row, seat)] &= ~bit(seat)
 
     def _put_back(self, i: int, j: int) -> None:
         self._show(i, j)

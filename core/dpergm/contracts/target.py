@@ -48,7 +48,7 @@ class Target:
         self.members, self.spans = (read_only(one, np.int32) for one in dyads.spans(classes))
         self.n_dyads, self._n_blocks = int(dyads.per_block.sum()), len(dyads.per_block)
         self._block, self._dyads_until = dyads.blocks.astype(np.int32), np.cumsum(dyads.per_block)
-        self._by_block = np.lexsort([dyads.modes, dyads.blocks])
+        self._by_block = dyads.seats[0]
         self._block_start = np.append(0, np.cumsum(np.bincount(dyads.blocks)))
         self._n_tails = dyads.side_sizes[0]
         self._shift = 32 - min((3 * len(listed) + 1).bit_length(), 31)

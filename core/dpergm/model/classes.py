@@ -64,7 +64,7 @@ def most_cells(nodes: NodeList, classes: Ints) -> int:
     return min(found, pairs(*(table.sum(axis=1) for table in held)))
 
 
-def _meetings(nodes: NodeList, classes: Ints, most: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+def _meetings(nodes: NodeList, classes: Ints, most: int) -> Iterator[tuple[Ints, Ints, Any]]:
     """The classes a ≤ b that share a block, and the sum over blocks of their sizes' product."""
     sizes = np.bincount(classes)
     if nodes.blocks is None:

@@ -130,7 +130,9 @@ def checked_bound(statistic: Statistic, nodes: NodeList) -> tuple[float, bool]:
     work = len(tails) * len(heads) * len(statistic.names)
     stride = 1 if work <= _MOST_WORK or math.isinf(declared) else 16 * work // _MOST_WORK
     tails = tails[::stride]
-    scan, graph = _Scan(statistic, len(nodes), tails, heads), Graph(nodes, np.zeros(0, np.int64))
+    scan = _Scan(statistic, len(nodes), tails, heads)
+    # Two nodes stand for their classes, and must be able to have a tie even if in two blocks.
+    graph = Graph(attrs.evolve(nodes, blocks=None), np.zeros(0, np.int64))
     rows = max(_BATCH // max(len(heads) * len(statistic.names), 1), 1)
     for start in range(0, len(tails), rows):
         native.run(scan, graph, start, min(start + rows, len(tails)))
