@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import dpergm
 from block_support import case, rooms
 from dpergm.analysis import features
-from dpergm.plugin import Proposal, sampler
+from dpergm.inference.hidden_mode import Rivals, most_entropy
+from dpergm.model.bound import bind
+from dpergm.model.evaluate import Toggler
+from dpergm.plugin import Proposal, as_model, sampler
 from dpergm.sampling import folding
 from dpergm.sampling.mixing import error_of_mean
 from every_graph import released, values
@@ -123,3 +127,38 @@ def test_only_releases_with_the_same_blocks_are_fitted_together():
         dpergm.kl_divergence(
             *(dpergm.fit(x, "edges") for x in (network, network.with_blocks(None)))
         )
+
+
+@pytest.mark.filterwarnings("ignore:Each block needs a reference")
+@pytest.mark.parametrize(
+    ("kind", "formula"),
+    [
+        ("undirected", "edges + sociality"),
+        ("directed", "edges + sender + receiver"),
+        ("bipartite", "edges + b1sociality + b2sociality"),
+    ],
+)
+def test_the_beta_model_gives_each_node_its_degree(kind, formula):
+    network = rooms([24, 30, 27], kind, density=0.5)
+    nodes = network.node_list
+    release = dpergm.release(network, dpergm.mechanisms.noisy_degrees(60), public=[], seed=1)
+    fit, true = dpergm.fit(release, formula), dpergm.fit(network, formula)
+    assert (fit.method, true.method) == ("moments", "exact")
+    assert values(fit.coef) == pytest.approx(values(true.coef), abs=1e-4)
+    assert values(fit.stderr) == pytest.approx(values(true.stderr), rel=1e-3, nan_ok=True)
+    assert np.isnan(values(fit.stderr)).sum() == (0 if kind == "undirected" else 2)
+    statistics = bind(as_model(formula), nodes).statistics
+    changes = Toggler(statistics, nodes).changes(*nodes.ends(nodes.all_keys()))
+    assert expit(changes @ values(fit.coef)) @ changes == pytest.approx(
+        values(dpergm.statistics(network, formula)), abs=1e-3
+    )
+
+
+def test_blocks_that_would_all_fill_up_are_a_hidden_mode():
+    network = rooms([30] * 12, density=0.085)
+    model = bind(as_model("edges + triangle"), network.node_list)
+    rivals, mean = Rivals(model, network.ties), values(dpergm.statistics(network, model.model))
+    entropy = most_entropy(model.nodes, network.n_edges)
+    # A complete block weighs 435 × -2.5 + 4060 × the coefficient, and a sparse one about 34.
+    assert rivals.outweighing(np.array([-2.5, 0.29]), mean, entropy)
+    assert not rivals.outweighing(np.array([-2.5, 0.26]), mean, entropy)

@@ -8,7 +8,7 @@ import platformdirs
 import pytest
 import requests
 
-from dpergm import datasets
+from dpergm import datasets, statistics
 from dpergm.datasets.fetching import checked_folder
 from dpergm.datasets.sources import SOURCES, Source
 from file_support import refused
@@ -58,6 +58,13 @@ def test_the_pins_are_the_published_ones():
     }
 
 
+def test_the_classrooms_ship_with_their_blocks():
+    network = datasets.load("classrooms")
+    assert network.node_list.block_sizes.tolist() == [25] * 100
+    found = statistics(network, 'edges + mutual + nodematch("gender")')
+    assert list(found.values()) == [9873, 2626, 8080]
+
+
 def test_karate_needs_no_download():
     network = datasets.load("karate")
     assert (network.n_nodes, network.n_edges, network.edges()[0]) == (34, 78, ("1", "2"))
@@ -92,5 +99,5 @@ def test_offline_it_says_what_to_download(tmp_path, local):
 
 
 def test_an_unknown_name_lists_the_known_ones():
-    with refused("enron, lazega, teenage or karate"):
+    with refused("enron, lazega, teenage, karate, classrooms"):
         datasets.load("Enron")

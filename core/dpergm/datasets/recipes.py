@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from fractions import Fraction
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -81,4 +82,23 @@ def karate() -> Network:
     )
 
 
+def classrooms() -> Network:
+    """One simulated draw, kept as a file since a chain need not repeat on another machine."""
+    lines = resources.files(__package__).joinpath("classrooms.csv").read_text().splitlines()
+    rows = [line.split(",") for line in lines[2:]]
+    ids = {(room, pupil): str(k) for k, (room, pupil, *_) in enumerate(rows, 1)}
+    return Network.from_edges(
+        ids.values(),
+        [
+            (ids[room, pupil], ids[room, friend])
+            for room, pupil, _, friends in rows
+            for friend in filter(None, friends.split(";"))
+        ],
+        attributes={"classroom": [int(row[0]) for row in rows], "gender": [row[2] for row in rows]},
+        directed=True,
+        blocks="classroom",
+    )
+
+
 RECIPES = {"enron": enron, "lazega": lazega, "teenage": teenage}
+BUNDLED = {"karate": karate, "classrooms": classrooms}

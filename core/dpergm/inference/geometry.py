@@ -8,6 +8,7 @@ import numpy as np
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
+from dpergm.inference.end_effects import with_references
 from dpergm.inference.exact.rows import Rows, Table
 from dpergm.inference.newton import whitener
 from dpergm.model.bound import BoundModel
@@ -93,6 +94,8 @@ def identified(geometry: Geometry, model: BoundModel) -> tuple[Geometry, BoundMo
     if not len(geometry.redundant(linear)):
         return geometry, model, []
     geometry += Geometry.of(lambda: _probes(model), model)
+    model, warnings = with_references(model)
+    linear &= model.free
     empty = linear & ~model.is_dependent & (geometry.nonzero == 0)
     empty &= (linear & ~empty).any()
     redundant = geometry.redundant(linear & ~empty)
@@ -109,7 +112,7 @@ def identified(geometry: Geometry, model: BoundModel) -> tuple[Geometry, BoundMo
         )
     names = some((model.names[k] for k in np.flatnonzero(empty)), 12)
     warning = f"No dyad counts toward {names}, so there is no estimate; it is held at 0."
-    return geometry, model.fixing(empty, 0.0), [warning] if names else []
+    return geometry, model.fixing(empty, 0.0), warnings + [warning] * bool(names)
 
 
 def _probes(model: BoundModel) -> Iterator[Rows]:

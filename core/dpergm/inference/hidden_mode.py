@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import betaln, entr
 
 from dpergm.contracts.arrays import Floats, Ints, distinct
+from dpergm.contracts.dyads import ranges
 from dpergm.contracts.nodes import NodeList
 from dpergm.inference.problem import Estimate
 from dpergm.model.bound import BoundModel
@@ -65,7 +66,7 @@ class Rivals:
         self._rungs: list[tuple[_Part, int]] = []
         self._repeated: dict[int, Floats] = {}
         blocks = []
-        for part in _parts(model, ties):
+        for part in (part for part in _parts(model, ties) if part.size):
             keys = part.drawn(model.nodes, min(part.size, budget), rng)
             for counts, values in self._ladder(keys):
                 self._rungs += [(part, int(count)) for count in counts]
@@ -146,33 +147,50 @@ def _log_ratios(weights: Floats, values: Floats, mean: Floats) -> Floats:
 
 
 def _parts(model: BoundModel, ties: Ints) -> Iterator[_Part]:
+    """Blocks that are alike tip over together, and of those that differ, the largest first."""
     nodes = model.nodes
     yield _Part("the whole network", nodes.n_dyads)
     order = _best_connected(nodes, ties)
-    groups = {f"the {n} best-connected nodes": order[:n] for n in _GROUPS if n < len(nodes)}
-    classes = refine(0 * nodes.modes, model.statistics)[order]
-    for largest in np.argsort(-np.bincount(classes), kind="stable")[: 2 * classes.any()]:
-        members = order[classes == largest][: _GROUPS[-2]]
-        groups[f"{len(members)} like nodes such as {nodes.ids[members[0]]!r}"] = members
-    pairs = {name: (members, members) for name, members in groups.items()}
-    for n in _HUBS:
-        pairs[f"the dyads of the {n} best-connected node{'s' * (n > 1)}"] = order[:n], order
-    for name, (some, others) in pairs.items():
-        tails, heads = np.repeat(some, len(others)), np.tile(others, len(some))
-        keys = distinct(_between(nodes, np.append(tails, heads), np.append(heads, tails)))
-        if len(keys):
-            yield _Part(name, len(keys), keys)
+    scopes = {"": order} if len(nodes.block_sizes) == 1 else {" of each block": order}
+    if nodes.block_sizes.min() < nodes.largest_block:
+        largest = order[nodes.block_codes[order] == nodes.block_sizes.argmax()]
+        yield _between("the largest block", nodes, largest, largest)
+        scopes[" of the largest block"] = largest
+    classes = refine(0 * nodes.modes, model.statistics)
+    for where, among in scopes.items():
+        for n in (n for n in _GROUPS if n < nodes.largest_block):
+            best = _first(nodes, among, n)
+            yield _between(f"the {n} best-connected nodes{where}", nodes, best, best)
+        for usual in np.argsort(-np.bincount(classes[among]), kind="stable")[: 2 * classes.any()]:
+            if len(like := _first(nodes, among[classes[among] == usual], _GROUPS[-2])):
+                name = f"{len(like)} like nodes such as {nodes.ids[like[0]]!r}"
+                yield _between(name, nodes, like, like)
+        for n in _HUBS:
+            name = f"the dyads of the {n} best-connected node{'s' * (n > 1)}{where}"
+            yield _between(name, nodes, _first(nodes, among, n), among)
 
 
 def _best_connected(nodes: NodeList, ties: Ints) -> Ints:
-    """Positions by falling degree, from the two modes in turn."""
+    """Positions by falling degree, in each block from the two modes in turn."""
     degrees = np.bincount(np.concatenate(nodes.ends(ties)), minlength=len(nodes))
     order = np.argsort(-degrees, kind="stable")
-    second = nodes.modes[order]
-    rank = np.where(second, np.cumsum(second), np.cumsum(1 - second))
-    return order[np.argsort(rank, kind="stable")]
+    return order[np.argsort(_turns((2 * nodes.block_codes + nodes.modes)[order]), kind="stable")]
 
 
-def _between(nodes: NodeList, tails: Ints, heads: Ints) -> Ints:
-    real = nodes.is_dyad(tails, heads)
-    return nodes.keys(tails[real], heads[real])
+def _first(nodes: NodeList, order: Ints, count: int) -> Ints:
+    """The first so many of each block."""
+    return order[_turns(nodes.block_codes[order]) < count]
+
+
+def _turns(groups: Ints) -> Ints:
+    """For each entry, how many of its group come before it."""
+    order = np.argsort(groups, kind="stable")
+    return np.argsort(order) - np.searchsorted(groups[order], groups)
+
+
+def _between(name: str, nodes: NodeList, some: Ints, others: Ints) -> _Part:
+    others, start, stop = nodes.dyads.reach(some, others)
+    which, at = ranges(start, stop)
+    tails, heads = np.append(some[which], others[at]), np.append(others[at], some[which])
+    keys = distinct(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
+    return _Part(name, len(keys), keys)

@@ -65,6 +65,7 @@ def _agree(statistic: Statistic, model: BoundModel, columns: list[int]) -> bool:
     )
     near = (tails + rng.integers(1, 10, len(tails))) % n
     heads = np.where(rng.random(len(tails)) < 0.5, near, rng.permutation(tails))
+    tails, heads = nodes.dyads.seats[0][np.stack([tails, heads])]  # near ones share a block
     ties = np.unique(nodes.keys(tails, heads)[nodes.is_dyad(tails, heads)])
     found = Toggler([statistic, *model.statistics], nodes, ties).values
     return np.allclose(found[: len(columns)], found[len(columns) :][columns])
