@@ -142,3 +142,10 @@ def test_the_verb(release, found, tmp_path, monkeypatch):
     assert "true network" in run("denoise", "p.zip", "edges", "--draws=5").stdout
     assert "-3 ± 2" in run("posterior", "r.zip", MODEL, "--prior", "edges=-3,2").stdout
     assert "edges=-3,2" in run("posterior", "r.zip", MODEL, "--prior", "edges=low").stderr
+
+
+def test_only_terms_that_close_cycles_have_a_positive_prior_mean():
+    formula = 'edges + mutual + ttriple + twopath + idegree(1) + nodematch("group")'
+    flooded = released(random_network(12, "directed"), 0.5)
+    means = dpergm.posterior(flooded, formula, ess=20, seed=1).to_frame()["prior_mean"]
+    assert means.tolist() == pytest.approx([1 - np.log(12), 1, 1, 0, 0, 0])

@@ -1,6 +1,6 @@
 """Candidates for the default prior, over many random models.
 
-    python tests/benchmarks/priors.py [--models 150] [--dependent 50]
+    python tests/benchmarks/priors.py [--models 150] [--dependent 30]
 
 A model has its own size, direction, mean degree, terms, coefficients and ε, and none of them comes
 from a candidate. The score is the interval score of 95% intervals (Gneiting and Raftery 2007): the
@@ -28,7 +28,10 @@ INDEPENDENT = {
     **{f"sparse, sd {sd}": functools.partial(prior.weak, sd=sd) for sd in (1, 1.5, 2.5, 5)},
 }
 DEPENDENT = {
-    f"dependent sd {sd}": functools.partial(prior.weak, dependent_sd=sd) for sd in (0.75, 1.5, 2.5)
+    f"dependent sd {sd}, closure {mean}": functools.partial(
+        prior.weak, dependent_sd=sd, closure=mean
+    )
+    for sd, mean in [(1.5, 0), (1.5, 1), (2.5, 1)]
 }
 # The range of each term's coefficient, which holds most published estimates.
 EFFECTS = {
@@ -86,7 +89,7 @@ def trial(dependent, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=150)
-    parser.add_argument("--dependent", type=int, default=50)
+    parser.add_argument("--dependent", type=int, default=30)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     with ProcessPoolExecutor(options.workers) as pool:

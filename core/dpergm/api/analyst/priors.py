@@ -14,7 +14,8 @@ PriorChoice = str | float | Mapping[str, Sequence[float]]
 
 _WORDS = {
     "weak": f"weak; normal about a sparse network, with SD {prior.WEAK_SD:g} in log-odds, or "
-    f"{prior.DEPENDENT_SD:g} for a dependent term",
+    f"{prior.DEPENDENT_SD:g} for a dependent term; terms that close cycles have mean "
+    f"{prior.CLOSURE_MEAN:g}",
     "centred": "normal and independent, with mean 0",
     "named": "normal, as given, and weak where none was",
 }

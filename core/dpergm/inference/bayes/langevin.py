@@ -53,6 +53,7 @@ class Walker:
         self.position, self._good, ties = start
         self.momentum = np.zeros(len(self.position))
         self.score = Score(problem, makers, ties, rng, self.stop)
+        self._trouble, self._refuges = 0.0, [(self._good, ties)]
 
     def walk(self, count: int, scale: Floats, stride: float, controls: list[Floats]) -> Trace:
         size = len(self.position)
@@ -60,6 +61,7 @@ class Walker:
         noise, rebounds = np.zeros((size, size)), 0
         allowed = 2 * RULES.noise_friction / stride / len(self.score.sides)
         for k in range(count):
+            self._trouble *= RULES.trouble_memory
             middle = self.position + stride / 2 * scale @ self.momentum
             whiten = self.prior.slopes(middle)[:, None] * scale
             found = self.score.at(self.prior.coefficients(middle), Frame(whiten, allowed, controls))
@@ -77,17 +79,30 @@ class Walker:
                 gradients[k] = gradient
                 noise += variance / count
                 if k % 4 == 0:
-                    self.score.remember()
+                    self._remember()
             positions[k] = self.position
         return Trace(positions, gradients, noise, rebounds)
 
+    def _remember(self) -> None:
+        self.score.remember()
+        if self._trouble < 0.1 and self.rng.random() < 0.25:
+            self._refuges = [*self._refuges[-RULES.refuges :], (self._good, self.score.home)]
+
     def _rebound(self, stride: float) -> None:
-        """From a cliff in the likelihood, where the model turns degenerate, as from a wall."""
+        """From a cliff in the likelihood, where the model turns degenerate, as from a wall.
+
+        Chains can linger among networks like the data well behind that wall. There, rebounds come
+        from all sides and would hold the walker, so it returns to where it had no trouble.
+        """
         size = len(self.position)
         self.momentum = kicked(
             -self.momentum, np.zeros(size), np.zeros((size, size)), stride, self.rng
         )
         self.position = (self.position + self._good) / 2
+        self._trouble += 1
+        if self._trouble > RULES.trapped:
+            self._good, self.score.home = self._refuges[self.rng.integers(len(self._refuges))]
+            self.position, self.momentum = self._good, self.rng.standard_normal(size)
         self.score.go_home()
 
 

@@ -15,6 +15,10 @@ from dpergm.model.evaluate import Toggler
 # In log-odds; tests/benchmarks/priors.py compares them with others. A dependent term acts on a tie
 # several times over, so the same effect takes a smaller coefficient.
 WEAK_SD, DEPENDENT_SD = 2.5, 1.5
+# Cycles are rare in a sparse network, so all negative coefficients of a term that counts them look
+# alike, while large ones are degenerate. A mean of 0 would leave a weak release's posterior nearly
+# all negative. Jeffreys' rule, with information that grows as e^θ, moves it by half the variance.
+CLOSURE_MEAN = 1.0
 _SHAPE_SD = 1.0  # a decay acts through e^-decay, so it hardly matters beyond 3
 _MOST_ENTRIES = 1 << 19
 
@@ -89,9 +93,15 @@ class Prior:
         return truncnorm((self.lower[k] - mean) / sd, np.inf, mean, sd)
 
 
-def weak(model: BoundModel, sd: float = WEAK_SD, dependent_sd: float = DEPENDENT_SD) -> Prior:
-    """Each effect has mean 0 and this sd, per typical difference between two dyads. So has the
-    average dyad's log-odds by the independent terms, about those of a sparse network.
+def weak(
+    model: BoundModel,
+    sd: float = WEAK_SD,
+    dependent_sd: float = DEPENDENT_SD,
+    closure: float = CLOSURE_MEAN,
+) -> Prior:
+    """Each effect has this sd, per typical difference between two dyads, and mean 0 unless it
+    closes cycles. The average dyad's log-odds by the independent terms have the same sd, about
+    those of a sparse network.
 
     An intercept's own coefficient would not do for that: it is the log-odds of a dyad whose
     covariates are all 0, which may be like no dyad at all.
@@ -103,7 +113,9 @@ def weak(model: BoundModel, sd: float = WEAK_SD, dependent_sd: float = DEPENDENT
     changes = first @ jacobian
     # A dependent statistic is mostly a count, whose unit is 1. One on a finer scale gets its own.
     units = np.where(dependent, _typical_changes(later).clip(max=1), _typical_differences(changes))
-    mean = np.where(shape, model.typical()[free], 0.0)
+    mean = np.where(
+        shape, model.typical()[free], closure / units * _closes(model, density, jacobian)
+    )
     covariance = np.diag(
         np.where(shape, _SHAPE_SD, np.where(dependent, dependent_sd, sd) / units) ** 2
     )
@@ -111,7 +123,7 @@ def weak(model: BoundModel, sd: float = WEAK_SD, dependent_sd: float = DEPENDENT
     if intercept is not None:
         rest = np.eye(len(mean)) - np.outer(intercept, plain * changes.mean(axis=0))
         covariance = rest @ covariance @ rest.T + sd**2 * np.outer(intercept, intercept)
-        fixed = model.weights(np.where(model.is_dependent, 0.0, model.complete(mean)))
+        fixed = model.weights(np.where(model.is_dependent, 0.0, model.complete(shape * mean)))
         offset = first.mean(axis=0) @ np.where(np.isinf(fixed), 0.0, fixed)
         mean = mean + intercept * (sparse_log_odds(model.nodes) - offset)
     return Prior("weak", mean, covariance, model.lower()[free])
@@ -145,8 +157,25 @@ def _changes(model: BoundModel, density: float) -> Floats:
     """The statistics' changes for many dyads, on a network of independent ties."""
     nodes, rng = model.nodes, np.random.default_rng(0)
     ties = np.sort(_some_dyads(nodes, round(density * nodes.n_dyads), rng))
-    keys = _some_dyads(nodes, max(_MOST_ENTRIES // len(model.statistic_names), 4096), rng)
-    return Toggler(model.statistics, nodes, ties).changes(*nodes.ends(keys))
+    return Toggler(model.statistics, nodes, ties).changes(*nodes.ends(_sample(model, rng)))
+
+
+def _closes(model: BoundModel, odds: float, jacobian: Floats) -> Bools:
+    """The coefficients whose statistics grow only by ties between nodes that a path joins."""
+    nodes, rng = model.nodes, np.random.default_rng(0)
+    half = rng.permutation(len(nodes)) % 2
+    ties = np.sort(_some_dyads(nodes, round(min(2 * odds, 0.6) * nodes.n_dyads), rng))
+    tails, heads = nodes.ends(_sample(model, rng))
+    apart, within = half[tails] != half[heads], np.equal(*half[np.array(nodes.ends(ties))])
+    alone, changes = (
+        Toggler(model.statistics, nodes, some).changes(tails, heads) @ jacobian
+        for some in (ties[:0], ties[within])
+    )
+    return ~alone.any(axis=0) & ~changes[apart].any(axis=0) & (changes.sum(axis=0) > 0)
+
+
+def _sample(model: BoundModel, rng: np.random.Generator) -> Ints:
+    return _some_dyads(model.nodes, max(_MOST_ENTRIES // len(model.statistic_names), 4096), rng)
 
 
 def _some_dyads(nodes: NodeList, size: int, rng: np.random.Generator) -> Ints:

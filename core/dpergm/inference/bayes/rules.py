@@ -39,6 +39,9 @@ class Rules:
     friction: float = 0.7  # a little under critical damping, as Monte Carlo error adds its own
     noise_friction: float = 1.0  # the most that it may add, summed over directions
     hardest_kick: float = 4.0  # which no slope that the stride resolves would give
+    trouble_memory: float = 0.9  # per move
+    trapped: float = 2.5  # recent rebounds, beyond which a walker is behind the wall, not at it
+    refuges: int = 16  # earlier places, to one of which it then returns
     usual_rebounds: float = 0.05  # a larger share of moves that rebound is warned of
 
     # The chains behind a gradient.
