@@ -7,10 +7,17 @@ from dpergm_contrib_terms.cycles import cycle
 from dpergm_contrib_terms.isolation import isolatededges
 from dpergm_contrib_terms.similarity import smalldiff
 from dpergm_contrib_terms.trails import threetrail
-from dpergm_contrib_terms.triads import balance, nearsimmelian, simmelian, triadcensus
+from dpergm_contrib_terms.triads import (
+    balance,
+    intransitive,
+    nearsimmelian,
+    simmelian,
+    transitive,
+    triadcensus,
+)
 
 
 @hookimpl
 def dpergm_terms() -> list[Any]:
-    triads = [balance, nearsimmelian, simmelian, triadcensus]
+    triads = [balance, intransitive, nearsimmelian, simmelian, transitive, triadcensus]
     return [cycle, isolatededges, smalldiff, threetrail, *triads]

@@ -111,3 +111,16 @@ def nearsimmelian(nodes: NodeList) -> Dependent:
 def balance(nodes: NodeList) -> Dependent:
     """The number of triads of the types 102 and 300: one pair tied both ways, or all three."""
     return _census(nodes, ["balance"], {"102": 0, "300": 0})
+
+
+@term(networks="directed", examples=["transitive"])
+def transitive(nodes: NodeList) -> Dependent:
+    """The number of triads of the types 030T, 120D, 120U and 300. For triples, see `ttriple`."""
+    return _census(nodes, ["transitive"], dict.fromkeys(["030T", "120D", "120U", "300"], 0))
+
+
+@term(networks="directed", examples=["intransitive"])
+def intransitive(nodes: NodeList) -> Dependent:
+    """The number of triads of the types 021C, 030C, 111D, 111U and 201."""
+    types = ["021C", "030C", "111D", "111U", "201"]
+    return _census(nodes, ["intransitive"], dict.fromkeys(types, 0))

@@ -1,13 +1,18 @@
 import collections
 import io
 import itertools
+import json
 
 import networkx as nx
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import dpergm
+from block_support import rooms
+from dpergm.cli import main
 from every_graph import released
+from file_support import refused
 from support import KINDS, random_network
 
 
@@ -50,6 +55,53 @@ def test_features_match_networkx(kind):
     for feature, numbers in {"shared partners": shared, **degrees}.items():
         assert observed(table, feature) == counted(numbers)
     result.plot().savefig(io.BytesIO())
+
+
+@pytest.mark.parametrize("sizes", [[20], [9, 1, 12]])
+@pytest.mark.parametrize("kind", KINDS)
+def test_censuses_match_networkx(kind, sizes):
+    network = rooms(sizes, kind, 0.5)
+    fit = dpergm.fit(network, "edges")
+    table = dpergm.gof(fit, 2, statistics="~triadcensus + dspartners - model", seed=1).to_frame()
+    graph = dpergm.to_networkx(network).to_directed()
+    triads, partners = collections.Counter(), []
+    for room in range(len(sizes)):
+        part = graph.subgraph(v for v, own in graph.nodes(data="room") if own == room).copy()
+        triads.update(nx.triadic_census(part))
+        pairs = (itertools.permutations if network.directed else itertools.combinations)(part, 2)
+        partners += [sum(part.has_edge(k, b) for k in part[a]) for a, b in pairs]
+    names = list(triads) if network.directed else ["003", "102", "201", "300"]
+    assert table.observed[table.feature == "triad census"].tolist() == [triads[n] for n in names]
+    assert observed(table, "shared partners of all pairs") == counted(partners)
+    assert table.feature.nunique() == 2
+
+
+def test_chosen_terms_carry_the_noise_too(tmp_path):
+    network = dpergm.Network.from_edges(range(5), list(itertools.combinations(range(5), 2))[:4])
+    fit = dpergm.fit(released(network, 0.8), "edges")
+    result = dpergm.gof(fit, 600, statistics=["kstar(2) + degree", dpergm.terms.degree(4)], seed=1)
+    table = result.to_frame()
+    terms = table[table.feature == "chosen statistics"].set_index("value")
+    assert terms.observed.to_dict() == {"kstar2": 6, "degree4": 1}
+    assert terms["mean"].kstar2 == pytest.approx(30 * 0.4**2, abs=4 * 4 / 600**0.5)  # not 3.33
+    assert set(table.feature) == {"chosen statistics", "degree"}
+    result.plot().savefig(io.BytesIO())
+    for wrong, message in [("idegree", "no idegree.*undirected"), ([], "at least one"), (3, "int")]:
+        with refused(message):
+            dpergm.gof(fit, statistics=wrong)
+    fit.save(tmp_path / "fit.zip")
+    options = ["--statistics", "triad census", "--json", "--plot", str(tmp_path / "gof.png")]
+    shown = CliRunner().invoke(main, ["gof", str(tmp_path / "fit.zip"), *options])
+    assert [row["observed"] for row in json.loads(shown.stdout)["rows"]] == [4, 0, 6, 0]
+
+
+def test_target_statistics_are_all_that_is_compared():
+    formula = 'edges + offset(nodematch("group"), 1)'
+    fit = dpergm.fit(random_network(12), formula, target_stats=[20.5], seed=1)
+    table = dpergm.gof(fit, 20, seed=1).to_frame()
+    assert table[["value", "observed"]].to_numpy().tolist() == [["edges", 20.5]]
+    with refused("not a network"):
+        dpergm.gof(fit, statistics="degree")
 
 
 def test_a_model_without_clustering_fails_on_shared_partners():

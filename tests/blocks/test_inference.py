@@ -115,7 +115,7 @@ def test_a_term_for_sharing_a_block_is_redundant():
 
 def test_distances_are_of_pairs_within_blocks():
     _, _, seen = case("undirected")
-    found = features.distributions(seen, np.arange(seen.n_nodes))["distance"]
+    found = features.distribution("distance", seen, np.arange(seen.n_nodes))
     assert found == {1: 7, 2: 4, 3: 1}
 
 

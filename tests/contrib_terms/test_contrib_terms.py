@@ -64,6 +64,8 @@ DEFINITIONS = {
         "cycle(c(4, 2))": lambda x: cycles(x, [4, 2]),
         "triadcensus": census,
         'triadcensus(c("021U", "003"))': lambda x: census(x, "021U", "003"),
+        "transitive": lambda x: sum(census(x, "030T", "120D", "120U", "300")),
+        "intransitive": lambda x: sum(census(x, "021C", "030C", "111D", "111U", "201")),
         "simmelian": lambda x: census(x, "300"),
         "nearsimmelian": lambda x: census(x, "210"),
     },

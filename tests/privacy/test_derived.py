@@ -87,3 +87,22 @@ def test_a_directed_dyad_keeps_its_direction():
         GRAPH.to_directed(), rr(epsilon={(9, 0): 1}, default=4), public=[], seed=1
     )
     assert release.mechanism.loss(release.node_list).keys.tolist() == [9 * 34]
+
+
+@pytest.mark.parametrize("source", [CLUB, GRAPH, GRAPH.to_directed(), dpergm.to_igraph(CLUB)])
+def test_a_covariate_made_of_the_network_itself_is_never_published(source):
+    network, mechanism = CLUB.with_covariate("own", source), rr(epsilon=4)
+    for public in ["all", *([name] for name in network.node_list.covariates)]:
+        with pytest.raises(dpergm.DpergmError, match="these very ties"):
+            dpergm.release(network, mechanism, public=public)
+    assert not dpergm.release(network, mechanism, public=["club"]).node_list.covariates
+    replaced = network.with_covariate("own", nx.Graph(OTHERS[:9]))
+    assert list(dpergm.release(replaced, mechanism, public="all").node_list.covariates) == ["own"]
+
+
+@pytest.mark.parametrize(
+    "source", [nx.Graph(TIES[:20]), nx.Graph(TIES[5:] + OTHERS[:20]), matrix((0, 3))]
+)
+def test_a_covariate_that_points_at_ties_is_warned_of(source):
+    with pytest.warns(DpergmWarning, match="'near' is published without noise.*mostly ties"):
+        dpergm.release(CLUB.with_covariate("near", source), rr(epsilon=4), public=["near"])

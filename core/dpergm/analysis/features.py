@@ -1,14 +1,21 @@
 """The features of a network that goodness of fit looks at, each as counts by value."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from dpergm.analysis import census
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.network import Network
+from dpergm.contracts.nodes import NodeList
 
 UNREACHABLE = -1
+# Measured only when asked for.
+RARER: dict[str, Callable[[Network], dict[Any, float]]] = {
+    "shared partners of all pairs": census.partners_of_pairs,
+    "triad census": census.triads,
+}
 _MOST_SOURCES = 200
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -20,27 +27,28 @@ def sources(n_nodes: int, rng: np.random.Generator) -> Ints:
     return rng.choice(n_nodes, _MOST_SOURCES, replace=False)
 
 
-def distributions(network: Network, from_nodes: Ints) -> dict[str, dict[int, float]]:
-    from scipy.sparse import csr_array
+def names(nodes: NodeList) -> list[str]:
+    """The features of such a network."""
+    degrees = {
+        "undirected": ["degree"],
+        "directed": ["out-degree", "in-degree"],
+        "bipartite": ["degree in mode 1", "degree in mode 2"],
+    }
+    return [*degrees[nodes.kind], "shared partners", "distance", *RARER]
 
-    nodes, n = network.node_list, network.n_nodes
-    tails, heads = nodes.ends(network.ties)
-    ties = csr_array((np.ones(len(tails)), (tails, heads)), shape=(n, n))
-    if nodes.directed:
-        values = {"out-degree": ties.sum(axis=1), "in-degree": ties.sum(axis=0)}
-    elif nodes.bipartite is None:
-        ties = ties + ties.T
-        values = {"degree": ties.sum(axis=1)}
-    else:
-        ties = ties + ties.T
-        degree = ties.sum(axis=1)
-        values = {f"degree in mode {mode + 1}": degree[nodes.modes == mode] for mode in (0, 1)}
-    counts = {feature: _tally([found]) for feature, found in values.items()}
-    counts["shared partners"] = _tally(_shared_partners(network, ties))
-    pairs_per_count = n / len(from_nodes) / (1 if nodes.directed else 2)
-    distances = _tally(_distances(ties, from_nodes, nodes.block_codes))
-    counts["distance"] = {d: count * pairs_per_count for d, count in distances.items() if d != 0}
-    return counts
+
+def distribution(feature: str, network: Network, from_nodes: Ints) -> dict[Any, float]:
+    if feature in RARER:
+        return RARER[feature](network)
+    nodes, ties = network.node_list, census.adjacency(network)
+    if feature == "shared partners":
+        return _tally(_shared_partners(network, ties))
+    if feature == "distance":
+        pairs_per_count = len(nodes) / len(from_nodes) / (1 if nodes.directed else 2)
+        distances = _tally(_distances(ties, from_nodes, nodes.block_codes))
+        return {d: count * pairs_per_count for d, count in distances.items() if d != 0}
+    degrees = ties.sum(axis=0 if feature == "in-degree" else 1)
+    return _tally([degrees[nodes.modes == feature.endswith("mode 2")]])
 
 
 def _tally(blocks: Any) -> dict[int, float]:
@@ -55,16 +63,13 @@ def _shared_partners(network: Network, ties: Any) -> Iterator[Floats]:
     """Of each tie; if bipartite, of each pair within a mode that has any."""
     from scipy.sparse import triu
 
-    n, (tails, heads) = network.n_nodes, network.node_list.ends(network.ties)
-    paths_per_node = min(float((ties @ ties.sum(axis=1)).mean()), n) + 1
-    rows = int(_ENTRIES_AT_ONCE / paths_per_node) + 1
-    for start in range(0, n, rows):
-        paths = ties[start : start + rows] @ ties
-        mine = (tails >= start) & (tails < start + rows)
+    tails, heads = network.node_list.ends(network.ties)
+    for rows, paths in census.paths(ties, ties):
+        mine = (tails >= rows.start) & (tails < rows.stop)
         if network.node_list.bipartite is not None:
-            yield triu(paths, start + 1).data
+            yield triu(paths, rows.start + 1).data
         elif mine.any():
-            yield paths[tails[mine] - start, heads[mine]]
+            yield paths[tails[mine] - rows.start, heads[mine]]
 
 
 def _distances(ties: Any, from_nodes: Ints, blocks: Ints) -> Iterator[Floats]:

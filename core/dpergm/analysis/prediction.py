@@ -85,7 +85,7 @@ def _of_pairs(model: BoundModel, seen: DyadEvidence, weights: Floats, keys: Ints
     """Sums over each pair's states: without the dyad's own evidence, and with it."""
     nodes, (tails, heads) = model.nodes, model.nodes.ends(keys)
     evidence = np.hstack([seen.at(keys), seen.at(nodes.keys(heads, tails))])
-    rows = Pairs(model, seen)._rows(tails, heads, evidence, np.ones(len(keys)))
+    rows = Pairs(model, seen).rows(tails, heads, evidence, np.ones(len(keys)))
     logs = rows.log_odds(weights)
     others = evidence.T[[2, 2, 3, 3]] if nodes.directed else 0.0
     return np.array([normalize(logs + e)[1][1::2].sum(axis=0) for e in (others, rows.evidence)])

@@ -8,7 +8,8 @@ import numpy as np
 
 from dpergm.contracts.arrays import Ints, distinct, locate, read_only
 from dpergm.contracts.errors import DpergmError
-from dpergm.contracts.nodes import ATTRIBUTE, NodeList, canonical
+from dpergm.contracts.graph_values import graph_covariates
+from dpergm.contracts.nodes import ATTRIBUTE, COVARIATE, NodeList, canonical
 from dpergm.contracts.reading import notice, one_of
 
 Pair = tuple[Hashable, Hashable]
@@ -111,9 +112,31 @@ class Network:
         return Network(nodes, self.ties[~across], self.unobserved[~gaps])
 
     def with_covariate(self, name: str, values: Any) -> "Network":
-        """A copy with this dyad covariate: `{(id, id): value}` or a labelled pandas frame."""
-        covariates = {**self.node_list.covariates, name: values}
-        return attrs.evolve(self, node_list=attrs.evolve(self.node_list, covariates=covariates))
+        """A copy with this dyad covariate: `{(id, id): value}` or a labelled pandas frame.
+
+        A network or a graph gives 1 on its ties, and each numeric tie attribute as a further
+        covariate `name.attribute`. If its ties are this network's, no release will publish these.
+        """
+        old, of_graph = self.node_list, graph_covariates(name, values)
+        given = of_graph or {name: values}
+        stale = {key for key in old.covariates if of_graph and key.startswith(f"{name}.")}
+        kept = {key: one for key, one in old.covariates.items() if key not in stale}
+        nodes = attrs.evolve(old, covariates=kept | given)
+        marks = old.from_ties - {f"{COVARIATE}{key}" for key in (*given, *stale)}
+        if of_graph and self._has_pairs(nodes.align(of_graph[name])[0]):
+            marks |= {f"{COVARIATE}{key}" for key in given}
+        return attrs.evolve(self, node_list=attrs.evolve(nodes, from_ties=marks))
+
+    def _has_pairs(self, keys: Ints) -> bool:
+        """Whether these dyads are the ties, direction and unobserved dyads aside."""
+
+        def pairs(some: Ints) -> Ints:
+            low, high = np.sort(self.node_list.ends(some), axis=0)
+            return low * self.n_nodes + high
+
+        return bool(
+            np.isin(np.setxor1d(pairs(keys), pairs(self.ties)), pairs(self.unobserved)).all()
+        )
 
     def with_unobserved(self, dyads: Iterable[Pair]) -> "Network":
         """A copy in which these dyads, tied or not, are marked as unobserved."""

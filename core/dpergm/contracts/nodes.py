@@ -14,8 +14,9 @@ from dpergm.contracts.attribute import Attribute, DyadValues, Level, some
 from dpergm.contracts.dyads import DyadIndex
 from dpergm.contracts.errors import DpergmError
 
-# What `NodeList.from_ties` can hold. An attribute's name follows ATTRIBUTE.
+# What `NodeList.from_ties` can hold. A name follows ATTRIBUTE and COVARIATE.
 DIRECTION, UNOBSERVED, ATTRIBUTE = "direction", "unobserved", "attribute:"
+COVARIATE = "covariate:"
 
 
 def canonical(node: Any) -> Any:
@@ -161,7 +162,7 @@ class NodeList:
     def n_dyads(self) -> int:
         return int(self.dyads.per_block.sum())
 
-    def check_public(self, attributes: Iterable[str], if_unobserved: str | None) -> None:
+    def check_public(self, public: "NodeList", if_unobserved: str | None) -> None:
         """Refuse to publish what is marked in `from_ties`, since no noise would cover it."""
         if DIRECTION in self.from_ties:
             raise DpergmError(
@@ -169,11 +170,16 @@ class NodeList:
                 "its ties, and would reveal one at any ε. Read it again with directed=True or "
                 "False (--directed, --undirected), or with symmetrize= (--symmetrize)."
             )
-        if marked := [name for name in attributes if f"{ATTRIBUTE}{name}" in self.from_ties]:
+        if marked := [name for name in public.attributes if f"{ATTRIBUTE}{name}" in self.from_ties]:
             raise DpergmError(
                 f"The attributes {some(marked)} came with the ties, from a source that lacks some "
                 "of the nodes, so their gaps reveal who has no tie, at any ε. Give them in the "
                 "node list (nodes=, --nodes), or leave them out of public (--public)."
+            )
+        if marked := [name for name in public.covariates if f"{COVARIATE}{name}" in self.from_ties]:
+            raise DpergmError(
+                f"The dyad covariates {some(marked)} came from a network with these very ties, and "
+                "would publish them without noise. Leave them out of public."
             )
         if UNOBSERVED in self.from_ties and if_unobserved != "absent":
             raise DpergmError(

@@ -79,10 +79,8 @@ class _Hook:
         self.size = len(out)
         self.out, self._out, self._weights = out, out, weights
 
-    def assume(self, returned: bool) -> None:
+    def assume_returned(self, returned: bool) -> None:
         """Lets the exact path ask about a pair's state without building it."""
-
-    assume_returned = property(fset=lambda self, returned: self.assume(returned))
 
     def fill(self, graph: Graph, i: int, j: int) -> None:
         self.change(graph, i, j, self.data, self.out)
@@ -118,7 +116,7 @@ class _PairHook(_DyadHook):
         super().__init__(statistic, out, weights)
         self.returned = False
 
-    def assume(self, returned: bool) -> None:
+    def assume_returned(self, returned: bool) -> None:
         self.returned = returned
 
     def fill(self, graph: Graph, i: int, j: int) -> None:
@@ -143,9 +141,9 @@ class _DerivedHook(_Hook):
 class _CombinedHook(_Hook):
     parts: Hooks
 
-    def assume(self, returned: bool) -> None:
+    def assume_returned(self, returned: bool) -> None:
         for hook in self.parts.change.records:
-            hook.assume(returned)
+            hook.assume_returned(returned)
 
     def fill(self, graph: Graph, i: int, j: int) -> None:
         self.parts.change(graph, i, j)
@@ -170,9 +168,9 @@ class _FilteredHook(_Hook):
         if isinstance(statistic, Dependent):
             self.subgraph._set_aside(max(_FILTERED_TIES, 50 * len(how.nodes)))
 
-    def assume(self, returned: bool) -> None:
+    def assume_returned(self, returned: bool) -> None:
         for hook in self.whole.change.records:
-            hook.assume(returned)
+            hook.assume_returned(returned)
 
     def passes(self, graph: Graph, i: int, j: int) -> bool:
         self.keep.change(graph, i, j)

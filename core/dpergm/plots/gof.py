@@ -15,12 +15,13 @@ def plot_gof(table: Any, title: str) -> Figure:
     n_rows = (len(groups) + 1) // 2
     figure = Figure(figsize=(10, 3.3 * n_rows), layout="constrained")
     for k, (feature, rows) in enumerate(groups, 1):
-        axes = figure.add_subplot(n_rows, 2, k)
-        if feature.startswith(("model ", "released ")):
+        axes = figure.add_subplot(n_rows, min(len(groups), 2), k)
+        if feature.endswith(("statistics", "census")) or feature.startswith("released "):
             _statistics(axes, rows, feature)
         else:
             _counts(axes, rows, feature)
-    figure.legend(*figure.axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    if keyed := [axes for axes in figure.axes if axes.get_legend_handles_labels()[0]]:
+        figure.legend(*keyed[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(title)
     return figure
 

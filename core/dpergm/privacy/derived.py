@@ -18,9 +18,15 @@ _BY_CHANCE = 0.05
 
 def warn_of_derived(network: Network, losses: list[ByDyad]) -> None:
     """Of public attributes, covariates and noise levels that seem to come from the ties."""
+    copies = _copies(network)
     found = [
         f"{name!r} is published without noise, and it matches the true degrees or ties."
-        for name in _copies(network)
+        for name in copies
+    ]
+    found += [
+        f"{name!r} is published without noise, and it sets apart dyads that are mostly ties."
+        for name in network.node_list.covariates
+        if name not in copies and _marks_ties(name, network)
     ]
     if any(_points_at_ties(loss, network) for loss in losses):
         found.append(
@@ -47,6 +53,18 @@ def _copies(network: Network) -> list[str]:
         if np.array_equal(nodes.align(values)[0], network.ties):
             copies.append(name)
     return copies
+
+
+def _marks_ties(name: str, network: Network) -> bool:
+    """Whether a covariate's listed dyads are mostly ties, or their opposites, or the others."""
+    nodes, ties = network.node_list, network.n_edges
+    keys = nodes.align(nodes.covariates[name])[0]
+    if len(keys) < 3 or not 0 < ties < nodes.n_dyads:
+        return False
+    opposite = nodes.keys(*nodes.ends(keys)[::-1])
+    hits = [(locate(network.ties, some) >= 0).sum() for some in (keys, opposite)]
+    sizes = [len(keys), len(keys), nodes.n_dyads - len(keys)]
+    return _mostly_ties(np.array(sizes), np.array([*hits, ties - hits[0]]), network)
 
 
 def _points_at_ties(loss: ByDyad, network: Network) -> bool:

@@ -21,7 +21,7 @@ from dpergm.privacy.public import public_part
 def external_outcome(nodes: NodeList, mechanism: Mechanism, payload: Any) -> Outcome:
     """The payload, if the mechanism can have given it on these nodes."""
     rules.check_node_list(nodes)
-    nodes.check_public(nodes.attributes, "absent")
+    nodes.check_public(nodes, "absent")
     budget.loss_of(mechanism, nodes)
     if not isinstance(payload, Mapping) or not payload:
         raise DpergmError('payload holds arrays by name, such as {"statistics": [78, 45]}.')

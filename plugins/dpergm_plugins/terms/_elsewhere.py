@@ -5,11 +5,11 @@ from dpergm.plugin import Elsewhere
 _NOTES = {
     "It is in dpergm-contrib-terms: in a checkout of dpergm, `pip install ./contrib_terms`.": (
         "balance cycle isolatededges nearsimmelian simmelian smalldiff threepath threetrail "
-        "triadcensus"
+        "intransitive transitive triadcensus"
     ),
     "dpergm does not have this part of ergm; `dpergm new term NAME` starts a term of your own.": (
-        "attrcov coincidence degcor degcrossprod intransitive localtriangle nodecovrange "
-        "nodefactordistinct simmelianties transitive tripercent B Curve Exp For L Label Log N "
+        "attrcov coincidence degcor degcrossprod localtriangle nodecovrange "
+        "nodefactordistinct simmelianties tripercent B Curve Exp For L Label Log N "
         "NodematchFilter Parametrize Prod Proj1 Proj2 S Symmetrize"
     ),
 }

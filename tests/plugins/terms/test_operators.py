@@ -1,5 +1,7 @@
 """Fits with terms that take terms, against sums over every graph."""
 
+import igraph
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -137,3 +139,19 @@ def test_doubtful_covariates_are_warned_of():
         dpergm.statistics(net, "dyadcov(x)")
     with pytest.warns(dpergm.DpergmWarning, match="'km' only names the statistic"):
         dpergm.statistics(net, "edgecov(x, 'km')")
+
+
+def test_a_graph_is_a_covariate_with_its_tie_attributes():
+    net = dpergm.Network.from_edges("abcd", ["ab", "ba", "cb", "cd"], directed=True)
+    trade = nx.Graph([("b", "a", {"tons": 5, "kind": "x"}), ("b", "c", {"tons": 2, "kind": "y"})])
+    for source in (trade, igraph.Graph.from_networkx(trade)):
+        found = dpergm.statistics(
+            net.with_covariate("g", source), "edgecov(g) + edgecov(g, 'tons')"
+        )
+        assert found == {"edgecov.g": 3, "edgecov.tons": 12}
+    with refused("no dyad covariate 'g.kind'; it has 'g', 'g.tons'"):
+        dpergm.statistics(net.with_covariate("g", trade), "edgecov(g, 'kind')")
+    other = dpergm.Network.from_edges("dcba", ["ba", "bc"], directed=True)
+    assert dpergm.statistics(net.with_covariate("g", other), "hamming(g)") == {"hamming.g": 4}
+    with refused("has unobserved dyads"):
+        net.with_covariate("g", other.with_unobserved(["ad"]))

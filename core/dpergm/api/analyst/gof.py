@@ -1,6 +1,6 @@
 """`dpergm.gof`: the data beside networks from the fitted model, passed through the same noise."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from dpergm.analysis import features
 from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit
+from dpergm.api.analyst.gof_choice import MODEL, Choice, Chosen, choose
 from dpergm.api.analyst.posterior import Posterior, as_result
 from dpergm.api.curator.release import Release
 from dpergm.api.tables import FrameResult
+from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.network import Network
 from dpergm.contracts.noise import Noise
 from dpergm.inference.problem import Settings
@@ -18,7 +20,6 @@ from dpergm.model.bound import BoundModel
 from dpergm.model.evaluate import values
 from dpergm.privacy import rules
 
-MODEL = "model statistics"
 _COLUMNS = ["feature", "value", "observed", "mean", "low", "high", "p"]
 
 # Of one network or release: for each feature, counts by whole number, or values by name.
@@ -37,34 +38,52 @@ class GoodnessOfFit(FrameResult):
 
 
 def gof(
-    fit: Fit | Posterior, n: int = 100, *, seed: Any = None, progress: bool | None = None
+    fit: Fit | Posterior,
+    n: int = 100,
+    *,
+    statistics: Choice | Sequence[Choice] | None = None,
+    seed: Any = None,
+    progress: bool | None = None,
 ) -> GoodnessOfFit:
     """Compare degrees, shared partners, distances and the model's statistics with n simulations.
 
     A release is compared with simulated releases. Of several, the first with a network is used.
     If none holds a network, each released number is compared with its simulations.
+
+    Args:
+        statistics: What to compare instead: a formula, or a list of them. Beside any terms, these
+            may name model, degree, espartners, dspartners, distance and triadcensus.
     """
     observed, n = as_result(fit)._observed, arguments.whole(n, "n", 2)
     release = next((one for one in observed.releases if one.has_network), None)
     seen = release.network if release else observed.network
+    seen = seen if observed.targets is None else None
+    if seen is None and statistics is not None:
+        raise DpergmError(
+            "This fit's data are some statistics and not a network, so only those can be compared. "
+            "Leave out statistics; fit.simulate gives networks to measure."
+        )
+    chosen = choose(statistics, fit._bound)
     with arguments.sampling(seed, progress) as settings:
         settings.report("Simulating", 0.0)
         simulated = fit.simulate(n, seed=settings.rng)
         noise = Noise.seeded(int(settings.rng.integers(2**62)))
-        if seen is None:
+        if observed.targets is not None:
+            found = _targets(fit._bound, observed.targets, simulated)
+        elif seen is None:
             found = _released_numbers(observed.releases, simulated, noise)
         else:
             if release is not None:
                 drawn = (rules.draw(one, release.mechanism, noise) for one in simulated)
                 simulated = [Network(seen.node_list, p["ties"], p["unobserved"]) for p in drawn]
-            found = _features(fit._bound, seen, simulated, settings)
+            found = _features(chosen, seen, simulated, settings)
     kind = "releases" if observed.releases else "networks"
     notes = [f"Goodness of fit against {n} simulated {kind}", *observed.describe()]
     return GoodnessOfFit(_COLUMNS, list(_rows(found)), notes)
 
 
 def _features(
-    model: BoundModel, seen: Network, simulated: list[Network], settings: Settings
+    chosen: Chosen, seen: Network, simulated: list[Network], settings: Settings
 ) -> list[Found]:
     if not any(len(one.unobserved) for one in simulated):  # else the mechanism made the gaps
         simulated = [
@@ -74,10 +93,32 @@ def _features(
     found: list[Found] = []
     for network in (seen, *simulated):
         settings.report("Measuring", len(found) / len(simulated))
-        own = values(model.statistics, Network(model.nodes, network.ties))
-        named = dict(zip(model.statistic_names, own.tolist(), strict=True))
-        found.append({MODEL: named, **features.distributions(network, sources)})
+        found.append(
+            {
+                title: features.distribution(title, network, sources)
+                if model is None
+                else _named(model, values(model.statistics, Network(model.nodes, network.ties)))
+                for title, model in chosen.items()
+            }
+        )
     return found
+
+
+def _named(model: BoundModel, numbers: Any) -> dict[str, float]:
+    return dict(zip(model.statistic_names, map(float, numbers), strict=True))
+
+
+def _targets(model: BoundModel, targets: Any, simulated: list[Network]) -> list[Found]:
+    """Offsets had no target: their entries are those of the network that stands in."""
+    given = [
+        name
+        for part in model.parts
+        if not model.is_offset[part.coefficients].all()
+        for name in model.statistic_names[part.columns]
+    ]
+    every = [targets, *(values(model.statistics, network) for network in simulated)]
+    named = (_named(model, one) for one in every)
+    return [{MODEL: {name: one[name] for name in given}} for one in named]
 
 
 def _released_numbers(

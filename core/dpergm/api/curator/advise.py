@@ -1,5 +1,6 @@
 """`dpergm.advise`: which way of releasing suits a study, from public inputs alone."""
 
+import itertools
 import math
 import shlex
 import textwrap
@@ -13,6 +14,7 @@ from dpergm.api.curator.outlook import guessed
 from dpergm.api.curator.plan import public_nodes
 from dpergm.api.curator.ways import MIX, RESPONSE, ROUGH, STATISTICS, Way, Ways
 from dpergm.contracts.mechanism import Mechanism
+from dpergm.contracts.term import Model, Relation
 
 _CLEAR = 2  # standard errors between a guessed coefficient and 0
 _BEARABLE = 3  # the growth that is of use where no effect was guessed
@@ -146,9 +148,16 @@ def _options(mechanism: Mechanism) -> list[str]:
 
 
 def _texts(value: Any) -> list[str]:
+    """The names that a model's arguments may stand for."""
+    if isinstance(value, Model):
+        own = [_texts((one.args, *(given for _, given in one.kwargs))) for one in value.terms]
+        joined = [f"{a}.{b}" for texts in own for a, b in itertools.permutations(texts[:6], 2)]
+        return [*itertools.chain(*own), *joined]
+    if isinstance(value, Relation):
+        value = value.left, value.right
     if isinstance(value, tuple):
         return [text for item in value for text in _texts(item)]
-    return [value] if isinstance(value, str) else []
+    return [value, value.rpartition("$")[2]] if isinstance(value, str) else []
 
 
 def advise(
@@ -177,7 +186,7 @@ def advise(
     prospect, bound = source.prospect, source.prospect.model
     stderr = prospect.nothing().stderr_without_noise.tolist()
     ways, closed = source.at(epsilon)
-    used = _texts(tuple((t.args, *(value for _, value in t.kwargs)) for t in bound.model.terms))
+    used = _texts(bound.model)
     return Advice(
         epsilon,
         tuple(ways),

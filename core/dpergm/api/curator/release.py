@@ -210,7 +210,7 @@ def release(
     whole = as_network(network)
     rules.check_node_list(whole.node_list)
     secret = public_part(whole, public)
-    whole.node_list.check_public(secret.node_list.attributes, if_unobserved)
+    whole.node_list.check_public(secret.node_list, if_unobserved)
     nodes = secret.node_list
     losses = [rules.loss_from_public(one, nodes, whole.node_list) for one in mechanisms]
     for one, loss in zip(mechanisms, losses, strict=True):

@@ -12,22 +12,32 @@ from dpergm.cli.results import check_plot, overwrite_option, plot_option, seed_o
 @click.command("gof")
 @click.argument("path", metavar="FIT")
 @click.option("--draws", default=100, show_default=True, help="How many networks to simulate.")
+@click.option(
+    "--statistics",
+    metavar="FORMULA",
+    multiple=True,
+    help="What to compare: any terms, and model, degree, espartners, dspartners, distance or "
+    "triadcensus.",
+)
 @plot_option
 @overwrite_option
 @seed_option
 @max_bytes_option
 @json_option
 def command(
-    path: str, draws: int, plot: Path | None, overwrite: bool, seed: int | None, as_json: bool
+    path: str,
+    draws: int,
+    statistics: tuple[str, ...],
+    plot: Path | None,
+    overwrite: bool,
+    seed: int | None,
+    as_json: bool,
 ) -> None:
     """Compare a saved fit's or posterior's data with simulations that carry the same noise."""
     from dpergm import gof
     from dpergm.api.analyst.posterior import load_result
 
     check_plot(plot, overwrite)
-    show_table(
-        gof(load_result(path, max_bytes=max_bytes()), draws, seed=seed, progress=True),
-        plot,
-        overwrite,
-        as_json,
-    )
+    fit = load_result(path, max_bytes=max_bytes())
+    result = gof(fit, draws, statistics=statistics or None, seed=seed, progress=True)
+    show_table(result, plot, overwrite, as_json)

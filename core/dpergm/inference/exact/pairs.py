@@ -38,7 +38,7 @@ class Pairs:
             yield from self._usual(tails, heads, counts, size)
             for start in range(0, len(tails), size):
                 some = slice(start, start + size)
-                yield self._rows(tails[some], heads[some], evidence[some], counts[some])
+                yield self.rows(tails[some], heads[some], evidence[some], counts[some])
 
         if (self.n_kinds + len(tails)) * width > _KEPT_ENTRIES:
             return blocks
@@ -70,9 +70,9 @@ class Pairs:
             left = block.counts - listed[locate(kinds, self._kind(block.tails, block.heads))]
             i, j = block.tails[left > 0], block.heads[left > 0]
             evidence = np.hstack([usual[coarse[i], coarse[j]], usual[coarse[j], coarse[i]]])
-            yield self._rows(i, j, evidence, left[left > 0])
+            yield self.rows(i, j, evidence, left[left > 0])
 
-    def _rows(self, tails: Ints, heads: Ints, evidence: Floats, counts: Floats) -> Rows:
+    def rows(self, tails: Ints, heads: Ints, evidence: Floats, counts: Floats) -> Rows:
         """`evidence` has the two numbers of tail → head and, if directed, those of its reverse."""
         forward = self._changes(tails, heads, returned=False)
         if not self.nodes.directed:
@@ -86,7 +86,7 @@ class Pairs:
         blank = Toggler(self.statistics, self.nodes)
         for hook, statistic in zip(blank.hooks.change.records, self.statistics, strict=True):
             if isinstance(statistic, PerPair):
-                hook.assume_returned = returned
+                hook.assume_returned(returned)
         changes = np.zeros((len(tails), len(self.model.statistic_names)))
         every = np.arange(changes.shape[1])
         columns = np.concatenate([every[:0], *(every[part.columns] for part in self.parts)])
