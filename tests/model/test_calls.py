@@ -1,7 +1,7 @@
 """The shapes of real calls to ergm, on three generated networks.
 
-calls.json and more.json hold calls from public analyses, with their names replaced. terms.json has
-rarer terms. The values are those of ergmx 0.5.
+calls.json, more.json and later.json hold calls from public analyses, with their names and variables
+replaced. terms.json has rarer terms. The values are those of ergmx 0.5.
 """
 
 import functools
@@ -34,12 +34,13 @@ def cases(*names):
     return [pytest.param(case, id=" ".join(case["formula"].split())[-40:]) for case in listed]
 
 
-@pytest.mark.parametrize("case", cases("calls", "more", "terms"))
+@pytest.mark.filterwarnings("ignore:.*only names the statistic")
+@pytest.mark.parametrize("case", cases("calls", "more", "later", "terms"))
 def test_a_call_binds_and_has_its_values(case):
     net = network(case["network"])
     if "refused" in case:
         with refused(case["refused"]):
-            as_model(case["formula"])
+            bind(as_model(case["formula"]), net.node_list)
         return
     model = as_model(case["formula"])
     assert as_model(str(model)) == model

@@ -88,7 +88,7 @@ def _mean(table: Iterable[Rows], weights: Floats) -> Floats:
         untied, tied = normalize(logs)[1]
         own = rows.counts * tied * untied
         total += np.append(own.sum(), (own * (untied - tied)) @ rows.statistics[0])
-        count += rows.counts @ np.isfinite(logs).all(axis=0)
+        count += float(rows.counts @ np.isfinite(logs).all(axis=0))
     if not count:
         raise DpergmError(
             "In this model the other dyads decide each tie, as when a constraint fixes the number "

@@ -23,7 +23,7 @@ def graph_covariates(name: str, source: Any) -> dict[str, DyadValues] | None:
                 f"The network for {name!r} has unobserved dyads, and a covariate needs a number "
                 "for each. Give it as {(id, id): value}, with the values that they should take."
             )
-        return _of_ties(name, [(*pair, {}) for pair in source.edges()], source.directed)
+        return _of_ties(name, [(a, b, {}) for a, b in source.edges()], source.directed)
     if hasattr(source, "get_edgelist"):
         key = next((key for key in ("_nx_name", "name") if key in source.vs.attributes()), None)
         ids = source.vs[key] if key else range(source.vcount())
@@ -44,7 +44,7 @@ def _of_ties(name: str, ties: Sequence[Tie], directed: bool) -> dict[str, DyadVa
         column = [facts.get(key) for *_, facts in ties]
         if all(
             isinstance(value, Real | np.bool_) and np.isfinite(float(value)) for value in column
-        ):  # type: ignore[arg-type]
+        ):
             by_pair = dict(zip(pairs, column, strict=True))
             if [by_pair[pair] for pair in pairs] == column:
                 found[f"{name}.{key}"] = DyadValues.of(by_pair)

@@ -12,7 +12,7 @@ from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import Curve, PerDyad, PerPair, Statistic
-from dpergm.contracts.term import Model
+from dpergm.contracts.term import Model, Term
 
 MAX_COEFFICIENTS = 5_000
 
@@ -193,10 +193,23 @@ def numbers(values: Any, what: str) -> Floats:
 
 
 def bind(model: Model, nodes: NodeList) -> BoundModel:
-    bound = assemble(model, nodes, (term.bind(nodes) for term in model.terms))
+    bound = assemble(model, nodes, _named_apart(model, nodes))
     if twice := [name for name, count in Counter(bound.names).items() if count > 1]:
         raise DpergmError(f"The model has {some(twice)} twice, which is redundant. Remove one.")
     return bound
+
+
+def _named_apart(model: Model, nodes: NodeList) -> Iterator[Statistic]:
+    """A name need not show all arguments. As in R, one that other terms had gains .1, .2, ..."""
+    seen: Counter[tuple[str, bool]] = Counter()
+    known: dict[Term, Statistic] = {}
+    for term in model.terms:
+        if term not in known:
+            one, kind = term.bind(nodes), term.offset is None
+            names = [f"{n}.{seen[n, kind]}" if seen[n, kind] else n for n in one.names]
+            seen.update((name, kind) for name in one.names if not one.curve)
+            known[term] = one if one.curve else attrs.evolve(one, names=names)
+        yield known[term]
 
 
 def assemble(model: Model, nodes: NodeList, statistics: Iterable[Statistic]) -> BoundModel:

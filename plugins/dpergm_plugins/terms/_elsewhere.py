@@ -8,7 +8,7 @@ _NOTES = {
         "intransitive transitive triadcensus"
     ),
     "dpergm does not have this part of ergm; `dpergm new term NAME` starts a term of your own.": (
-        "attrcov coincidence degcor degcrossprod localtriangle nodecovrange "
+        "attrcov coincidence degcor degcrossprod nodecovrange "
         "nodefactordistinct simmelianties tripercent B Curve Exp For L Label Log N "
         "NodematchFilter Parametrize Prod Proj1 Proj2 S Symmetrize"
     ),

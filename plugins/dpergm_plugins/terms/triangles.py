@@ -5,12 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from dpergm.plugin import IN, OUT, Data, Dependent, Graph, Network, NodeList, term
+from dpergm.plugin import (
+    IN,
+    OUT,
+    Data,
+    Dependent,
+    Graph,
+    Network,
+    NodeList,
+    Statistic,
+    filtered,
+    term,
+)
 from dpergm_plugins.terms._arguments import ONE_MODE, flag, refuse
 from dpergm_plugins.terms._capped_ties import over_ties
 from dpergm_plugins.terms._levels import groups
 from dpergm_plugins.terms._matrix import adjacency
 from dpergm_plugins.terms._tally import Tally
+from dpergm_plugins.terms.dyadic import edgecov
 
 # The ways from i and from j to a third node with which a new tie i → j closes a triple.
 _TRANSITIVE = [(OUT, IN), (OUT, OUT), (IN, IN)]
@@ -94,4 +106,11 @@ def ctriple(nodes: NodeList, attr: Any = None, diff: Any = False, levels: Any = 
     return _triples(nodes, "ctriple", _CYCLIC, attr, diff, levels)
 
 
-TERMS = [triangle, ttriple, ctriple]
+@term(networks=ONE_MODE, examples=['localtriangle("closeness")'])
+def localtriangle(nodes: NodeList, x: Any) -> Statistic:
+    """As `triangle`, among the ties on whose dyads the covariate `x` is not 0."""
+    near = edgecov(x).bind(nodes)
+    return filtered(triangle().bind(nodes), near, nodes, names=f"localtriangle.{x}")
+
+
+TERMS = [triangle, ttriple, ctriple, localtriangle]

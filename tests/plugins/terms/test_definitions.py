@@ -236,6 +236,7 @@ ONE_MODE = {
     'triangle("group", TRUE, -3)': lambda x: [triangles(x, level) for level in "ab"],
     "transitiveties": lambda x: between(partners(x, "esp"), 1),
     'transitiveties("group")': lambda x: between(partners(within(x), "esp"), 1),
+    'localtriangle("closeness")': lambda x: triangles(among(x, closeness)),
     "cyclicalties": lambda x: between(partners(x, "esp", "ITP"), 1),
 }
 DIRECTED = {

@@ -155,3 +155,12 @@ def test_a_graph_is_a_covariate_with_its_tie_attributes():
     assert dpergm.statistics(net.with_covariate("g", other), "hamming(g)") == {"hamming.g": 4}
     with refused("has unobserved dyads"):
         net.with_covariate("g", other.with_unobserved(["ad"]))
+
+
+def test_terms_that_differ_are_named_apart_and_still_checked_for_redundancy():
+    net = dpergm.Network.from_edges("abcde", ["ab", "cd", "de", "ac"], attributes={"g": "xxyyy"})
+    found = dpergm.statistics(net, "nodematch(g, levels=1) + nodematch(g, levels=2)")
+    assert found == {"nodematch.g": 1, "nodematch.g.1": 2}
+    for formula in ("edges + nodematch(g) + nodematch(g, FALSE)", "edges + kstar(2:3) + kstar(2)"):
+        with refused("redundant"):
+            dpergm.fit(net, formula)

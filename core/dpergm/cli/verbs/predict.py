@@ -47,7 +47,7 @@ def command(
             ids = {str(node): node for node in nodes.ids}
             bare = attrs.evolve(nodes, ids=ids, covariates={})
             listed = read_network(dyads, nodes=bare, directed=nodes.directed).edges()
-            pairs = [(ids[a], ids[b]) for a, b in listed]
+            pairs = [(ids[str(a)], ids[str(b)]) for a, b in listed]
         frame = fit.predict(pairs, conditional=not unconditional, n=draws, seed=seed, progress=True)
         click.echo("\n".join(frame._lines()), err=True)
         rows = [
