@@ -68,6 +68,9 @@ _OF_NODES = [
     _option("--directed/--undirected", default=None, help="By default, as the file says."),
     _option("--bipartite", metavar="ATTRIBUTE", help="The attribute that holds the two modes."),
     _option(
+        "--blocks", metavar="ATTRIBUTE", help="The attribute that holds groups no tie crosses."
+    ),
+    _option(
         "--covariate",
         "covariates",
         metavar="NAME=FILE",
@@ -110,7 +113,7 @@ _OF_TIES = [
     _option(
         "--outside",
         type=click.Choice(["error", "drop"]),
-        help="What becomes of an id that is not in the node list.",
+        help="What becomes of an id that is not in the node list, or a tie across blocks.",
     ),
     _option(
         "--codes",

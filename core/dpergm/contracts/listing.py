@@ -27,11 +27,12 @@ class Facts:
     bipartite: str | None = None
     inferred: bool = False
     from_ties: frozenset[str] = frozenset()
+    blocks: str | None = None
 
     @classmethod
     def marks(cls, nodes: NodeList) -> "Facts":
-        """The marks alone, for a format that has its own way to state direction and modes."""
-        return cls(inferred=nodes.inferred, from_ties=nodes.from_ties)
+        """Marks and blocks, for a format that has its own way to state direction and modes."""
+        return cls(inferred=nodes.inferred, from_ties=nodes.from_ties, blocks=nodes.blocks)
 
     @classmethod
     def parse(cls, word: object) -> "Facts":
@@ -41,7 +42,8 @@ class Facts:
         parts = [part.partition("=")[::2] for part in word.removeprefix(_PREFIX).split("&")]
         stated = {key: unquote(value) for key, value in parts}
         marks = frozenset(unquote(value) for key, value in parts if key == "from_ties")
-        return cls("directed" in stated, stated.get("modes"), "nodes_inferred" in stated, marks)
+        directed, inferred = "directed" in stated, "nodes_inferred" in stated
+        return cls(directed, stated.get("modes"), inferred, marks, stated.get("blocks"))
 
     def __bool__(self) -> bool:
         return self != Facts()
@@ -50,6 +52,7 @@ class Facts:
         parts = [
             *["directed"] * self.directed,
             *([f"modes={quote(self.bipartite)}"] if self.bipartite else []),
+            *([f"blocks={quote(self.blocks)}"] if self.blocks else []),
             *["nodes_inferred"] * self.inferred,
             *(f"from_ties={quote(mark)}" for mark in sorted(self.from_ties)),
         ]
@@ -77,6 +80,7 @@ class Listing:
         roster: In a survey, everyone who was asked, if the source says. By default the respondents.
         coded: The reader has turned answers into 1, 0 and NaN.
         column: The name of the column of values, for messages.
+        blocks: The attribute with the blocks, if the source declares them.
     """
 
     name: str
@@ -96,6 +100,7 @@ class Listing:
     roster: NodeList | None = None
     coded: bool = False
     column: str | None = None
+    blocks: str | None = None
 
     @classmethod
     def from_rows(
@@ -141,6 +146,7 @@ class Listing:
             self,
             directed=facts.directed or self.directed,
             bipartite=self.bipartite or facts.bipartite,
+            blocks=self.blocks or facts.blocks,
             inferred=self.inferred or facts.inferred,
             from_ties=self.from_ties | facts.from_ties,
         )

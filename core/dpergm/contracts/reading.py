@@ -76,6 +76,7 @@ class Reading:
     nodes: NodeList | None = None
     directed: bool | None = None
     bipartite: str | None = None
+    blocks: str | None = None
     threshold: float | None = None
     symmetrize: str | None = None
     layout: str | None = None
@@ -110,6 +111,8 @@ class Reading:
                 raise DpergmError("With nominations, drop columns, layout and threshold.")
         if not isinstance(self.bipartite, str | None):
             raise DpergmError("bipartite names the attribute with the modes: bipartite='mode'.")
+        if not isinstance(self.blocks, str | None):
+            raise DpergmError("blocks names the attribute with the blocks: blocks='classroom'.")
         if self.symmetrize and self.directed:
             raise DpergmError("symmetrize makes a network undirected. Drop it, or drop directed.")
         if self.threshold is not None and not (

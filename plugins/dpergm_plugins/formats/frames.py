@@ -11,7 +11,8 @@ from dpergm.plugin import Attribute, DpergmError, Facts, Format, Listing, NodeLi
 from dpergm_plugins.formats.graphs import is_a, stated
 from dpergm_plugins.formats.matrices import Matrix, matrix_listing
 from dpergm_plugins.formats.tables.answers import answer_values, matching
-from dpergm_plugins.formats.tables.node_lists import usual_id_column
+from dpergm_plugins.formats.tables.local_ids import unique_ids
+from dpergm_plugins.formats.tables.node_lists import stating, usual_id_column
 from dpergm_plugins.formats.tables.surveys import nomination_columns, survey_listing
 from dpergm_plugins.formats.tables.table import counts_rows, find_column, plain_name
 from dpergm_plugins.formats.tables.tie_lists import (
@@ -54,8 +55,9 @@ def frame_listing(frame: Any, how: Reading) -> Listing:
         raise no_values(_NAME)
     types = None if (at := direction_column(names, cells)) is None else cells(at)
     ends = (tails.tolist(), heads.tolist())
-    listing = tie_listing(_NAME, ends, values, types, how, place=place, coded=coded, column=column)
-    return listing.stating(facts)
+    blocks = frame[how.blocks].tolist() if how.blocks and how.blocks in names else None
+    rest = {"place": place, "coded": coded, "column": column}
+    return tie_listing(_NAME, ends, values, types, how, blocks, **rest).stating(facts)
 
 
 def _prepared(frame: Any, how: Reading, *, of_nodes: bool) -> tuple[Any, Facts]:
@@ -148,8 +150,7 @@ def frame_nodes(frame: Any, how: Reading) -> NodeList:
     frame, facts = _prepared(frame, how, of_nodes=True)
     if how.nominations and how.id_column not in (*frame.columns, frame.index.name):
         how = attrs.evolve(how, id_column=None)  # it is the survey's
-    nodes = _nodes(frame, how, "The frame of nodes")
-    return attrs.evolve(nodes, inferred=facts.inferred, from_ties=facts.from_ties)
+    return stating(_nodes(frame, how, "The frame of nodes"), facts)
 
 
 def _nodes(frame: Any, how: Reading, name: str) -> NodeList:
@@ -176,7 +177,7 @@ def _nodes(frame: Any, how: Reading, name: str) -> NodeList:
         if columns[key].dtype.name == "category":
             order = object_attributes([(key, columns[key].cat.categories)])
             attributes[key] = Attribute(attribute.values, order[key].values if order else None)
-    return NodeList(ids.tolist(), attributes)
+    return NodeList(unique_ids(name, ids.tolist(), attributes, how), attributes)
 
 
 def _example(module: str, make: str) -> Callable[[], list[tuple[Any, Any]]]:

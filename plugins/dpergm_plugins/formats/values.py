@@ -126,6 +126,10 @@ def cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
+def whole_text(node: Any) -> str:
+    return re.sub(r"[.,]0+$", "", cell_text(node))
+
+
 @contextlib.contextmanager
 def parsing(name: str, kind: str) -> Iterator[None]:
     """For another library's parser, which raises whatever it trips over in a damaged file."""

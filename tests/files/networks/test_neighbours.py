@@ -258,6 +258,51 @@ for suffix in ("csv", "tsv", "txt", "xlsx"):
     way(f"exported {suffix}", export("ties"), suffix=suffix, nodes=IDS)
     way(f"exported {suffix} matrix", export("matrix"), suffix=suffix)
 
+ROOMS = pandas.DataFrame({"id": IDS, "room": list("xyxy")})
+INSIDE = [(a, b) for a, b in ARCS if (AT[a] - AT[b]) % 2 == 0]
+ROLL = {node: at // 2 + 1 for node, at in AT.items()}
+ROLLS = ROOMS.assign(id=ROLL.values())
+DROP = {"blocks": "room", "outside": "drop"}
+
+
+def by_roll(ties):
+    return "room,from,to\n" + lines(("xy"[AT[a] % 2], ROLL[a], ROLL[b]) for a, b in ties)
+
+
+def survey_by_roll(ties):
+    named = survey(ties).replace({key: str(roll) for key, roll in ROLL.items()})
+    return named.assign(room=ROOMS.room).to_csv(index=False)
+
+
+def graph_in_rooms(ties, nodes=IDS):
+    made = graph(ties, nodes=nodes)
+    networkx.set_node_attributes(made, dict(zip(IDS, ROOMS.room, strict=True)), "room")
+    return made
+
+
+for rule in ({"directed": True}, {"symmetrize": "either"}, {"symmetrize": "both"}):
+    key, within = str(*rule.values()), {"arcs": INSIDE, "suffix": "csv", "blocks": "room", **rule}
+    way(f"blocks, {key}", tie_list, nodes=ROOMS, **within)
+    way(f"across blocks, {key}", tie_list, suffix="csv", nodes=ROOMS, **DROP, **rule)
+    way(f"across blocks, matrix, {key}", labelled, suffix="csv", nodes=ROOMS, **DROP, **rule)
+    way(f"across blocks, graph, {key}", graph_in_rooms, **DROP, **rule)
+    way(f"roll numbers, {key}", by_roll, nodes=ROLLS, **within)
+    way(f"roll numbers without nodes, {key}", by_roll, "refused", **within)
+    way(f"survey by roll numbers, {key}", survey_by_roll, nominations="f*", **within)
+way(
+    "across blocks, no row",
+    functools.partial(survey, who="abd"),
+    arcs=NOT_C,
+    gaps="public",
+    nodes=ROOMS,
+    nominations="f*",
+    **DROP,
+)
+way(
+    "across blocks, later",
+    lambda t: as_network(graph_in_rooms(t)).with_blocks("room", outside="drop"),
+)
+
 
 @pytest.fixture(autouse=True)
 def same_noisy_ties(monkeypatch):

@@ -25,6 +25,7 @@ def as_network(
     nodes: Any = None,
     directed: bool | None = None,
     bipartite: str | None = None,
+    blocks: str | None = None,
     threshold: float | None = None,
     symmetrize: str | None = None,
     layout: str | None = None,
@@ -44,6 +45,7 @@ def as_network(
     how = Reading(
         directed=directed,
         bipartite=bipartite,
+        blocks=blocks,
         threshold=threshold,
         symmetrize=symmetrize,
         layout=layout,

@@ -27,6 +27,7 @@ def read_network(
     nodes: Any = None,
     directed: bool | None = None,
     bipartite: str | None = None,
+    blocks: str | None = None,
     threshold: float | None = None,
     symmetrize: str | None = None,
     unobserved: File | None = None,
@@ -48,12 +49,14 @@ def read_network(
     nodes: the node list, with ids and attributes. A tie list cannot be released without one.
     directed: by default as the file says, else undirected.
     bipartite: the attribute that holds the two modes.
+    blocks: the attribute whose levels no tie can cross, such as classrooms. Ids that repeat from
+        one block to the next are told apart, as "3a/7" and "3b/7".
     threshold: the smallest value that counts as a tie.
     symmetrize: an undirected tie needs "either" or "both" of its directions.
     unobserved: a file that lists the dyads whose state is not known.
     covariates: `{name: file}`, each read by `read_dyad_values`.
     nominations: in a table of respondents, the columns of ids named: a list, or a pattern.
-    outside: "drop" leaves out ids that are not in the node list, which are otherwise an error.
+    outside: "drop" leaves out ids that are not in the node list, and ties across blocks.
     codes: what each answer means: 1 a tie, 0 none, None unobserved.
     where: `{column: value}`, the rows of a table to keep, such as one wave.
     name: which network of several in the file, by name or by position from 1.
@@ -66,6 +69,7 @@ def read_network(
     how = Reading(
         directed=directed,
         bipartite=bipartite,
+        blocks=blocks,
         threshold=threshold,
         symmetrize=symmetrize,
         layout=layout,
@@ -86,6 +90,7 @@ def read_network(
             nodes=network.node_list,
             directed=network.directed,
             bipartite=network.node_list.bipartite,
+            blocks=network.node_list.blocks,
             header=header,
             encoding=encoding,
             outside=outside,
@@ -113,6 +118,7 @@ def read_node_list(
         listed,
         directed=bool(how.directed),
         bipartite=how.bipartite,
+        blocks=how.blocks or listed.blocks,
         covariates=_covariates(covariates, how),
     )
 

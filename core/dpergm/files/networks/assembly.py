@@ -1,7 +1,7 @@
 """The one place where a source becomes a network, and where what ties decided is marked.
 
-A release publishes the ids, their spelling, the attributes, the direction, the modes and perhaps
-the unobserved dyads, all without noise. So each of these either comes from something other than
+A release publishes the ids, their spelling, the attributes, the direction, the modes, the blocks
+and perhaps the unobserved dyads, all without noise. So each either comes from something other than
 the ties, or is marked in `NodeList.inferred` or `NodeList.from_ties`, which `release` refuses.
 A mark is set by the form of the source, so that it does not come and go with one tie either.
 """
@@ -13,7 +13,7 @@ from dpergm.contracts.arrays import Bools, Ints, distinct, locate
 from dpergm.contracts.attribute import some
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.listing import Listing
-from dpergm.contracts.network import Network
+from dpergm.contracts.network import Network, across_blocks
 from dpergm.contracts.nodes import ATTRIBUTE, DIRECTION, UNOBSERVED, NodeList, canonical
 from dpergm.contracts.reading import Reading, brief, notice
 from dpergm.contracts.spelling import as_listed, as_whole, folded, warn_of_lookalikes
@@ -37,6 +37,7 @@ def assemble(listing: Listing, how: Reading) -> Network:
     # With two modes, a row (1, 1) more likely means that both were numbered from 1.
     loops = (tails == heads) & (listing.matrix or nodes.bipartite is None)
     tied = is_tie(listing, ~loops, how)
+    tied &= ~_dropped_across(listing, nodes, tails, heads, tied, how)
     if len(within := np.flatnonzero(tied & ~real)):
         raise DpergmError(
             f"{listing.entry(within[0])} joins two nodes of one mode. "
@@ -61,6 +62,18 @@ def assemble(listing: Listing, how: Reading) -> Network:
         nodes = attrs.evolve(nodes, from_ties=nodes.from_ties | {UNOBSERVED})
     ties, gaps = (_dyads(nodes, pairs, part) for part in (ties, gaps))
     return Network(nodes, ties, np.setdiff1d(gaps, ties) if how.symmetrize else gaps)
+
+
+def _dropped_across(
+    listing: Listing, nodes: NodeList, tails: Ints, heads: Ints, tied: Bools, how: Reading
+) -> Bools:
+    across = tied & nodes.are_apart(tails, heads)
+    if across.any() and how.outside != "drop":
+        at = int(across.argmax())
+        raise across_blocks(listing.entry(at), nodes, tails[at], heads[at], int(across.sum()))
+    if across.any():
+        notice(f"{listing.name}: dropped {across.sum():,} entries that join two blocks.")
+    return across
 
 
 def _selected(listing: Listing, rows: Ints) -> Listing:
@@ -128,7 +141,16 @@ def _node_list(listing: Listing, at: Ints, how: Reading) -> NodeList:
     if directed is None:
         directed = bool(listing.directed or nodes.directed) and not (how.symmetrize or bipartite)
     ids = map(canonical, nodes.ids)
-    return attrs.evolve(nodes, ids=ids, directed=directed, bipartite=bipartite, from_ties=marks)
+    blocks = how.blocks or nodes.blocks or listing.blocks
+    if blocks and not how.blocks and blocks not in nodes.attributes:
+        notice(
+            f"{listing.name} has blocks of {blocks!r}, but the nodes lack that attribute, so it "
+            "was read without blocks. Give the node list with nodes= (--nodes)."
+        )
+        blocks = None
+    return attrs.evolve(
+        nodes, ids=ids, directed=directed, bipartite=bipartite, blocks=blocks, from_ties=marks
+    )
 
 
 def _warn_of_ids(listing: Listing) -> None:

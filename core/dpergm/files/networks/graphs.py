@@ -12,7 +12,7 @@ def graph_facts(nodes: NodeList) -> dict[str, Any]:
     facts = {
         "mode_attribute": nodes.bipartite,
         "nodes_inferred": nodes.inferred,
-        "dpergm": str(Facts(from_ties=nodes.from_ties)),
+        "dpergm": str(Facts(from_ties=nodes.from_ties, blocks=nodes.blocks)),
     }
     return {key: value for key, value in facts.items() if value}
 

@@ -5,6 +5,7 @@ import numpy as np
 
 from dpergm.contracts.arrays import Ints
 from dpergm.contracts.attribute import Attribute, some
+from dpergm.contracts.dyads import ranges
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.reading import notice
@@ -32,7 +33,8 @@ def unanswered(name: str, respondents: NodeList, nodes: NodeList, pairs: NodeLis
     asked = np.flatnonzero(np.isin(nodes.modes, nodes.modes[answered] if len(answered) else 0))
     if not len(silent := np.setdiff1d(asked, answered)):
         return silent
-    if len(silent) * len(nodes) > MAX_CELLS:
+    others, start, stop = nodes.dyads.reach(silent, np.arange(len(nodes)))
+    if (stop - start).sum() > MAX_CELLS:
         raise DpergmError(
             f"{name} has no row for {len(silent):,} of {len(nodes):,} nodes, which leaves "
             f"over {MAX_CELLS:,} dyads unobserved. List only those who were asked."
@@ -41,5 +43,6 @@ def unanswered(name: str, respondents: NodeList, nodes: NodeList, pairs: NodeLis
         f"{name} has no row for {some(nodes.ids[k] for k in silent)}, so their outgoing "
         "dyads are unobserved."
     )
-    tails, heads = np.repeat(silent, len(nodes)), np.tile(np.arange(len(nodes)), len(silent))
+    which, at = ranges(start, stop)
+    tails, heads = silent[which], others[at]
     return pairs.keys(tails, heads)[nodes.is_dyad(tails, heads)]

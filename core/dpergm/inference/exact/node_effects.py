@@ -207,8 +207,8 @@ def fit_effects(effects: NodeEffects, problem: Problem) -> Estimate:
     found = effects.solve(model, degrees) if model.free.any() else None
     if found is None or np.isnan(found.coef).any():
         raise diagnosis.no_such_degrees()
-    warnings = (diagnosis.infinite(problem, model, which),) if len(which) else ()
-    warnings = (*effects.warnings, *warnings)
+    infinite = [diagnosis.infinite(problem, model, which)] if len(which) else []
+    warnings = (*effects.warnings, *infinite)
     return Estimate.of(
         "moments", model, found.coef[model.free], found.covariance, warnings=warnings
     )

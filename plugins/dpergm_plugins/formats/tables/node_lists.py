@@ -5,7 +5,8 @@ from typing import Any
 
 import attrs
 
-from dpergm.plugin import Attribute, DpergmError, NodeList, Reading, brief, notice, some
+from dpergm.plugin import Attribute, DpergmError, Facts, NodeList, Reading, brief, notice, some
+from dpergm_plugins.formats.tables.local_ids import unique_ids
 from dpergm_plugins.formats.tables.table import (
     ID_NAMES,
     TOP,
@@ -33,11 +34,23 @@ def read_nodes(table: Table, how: Reading) -> NodeList:
     header, body = _header(table, how) if table.rows else ((), table)
     if not body.rows:
         raise DpergmError(f"{table.name} lists no nodes. Give one row per node.")
-    at = id_column(header, body, how)
-    ids = body.column(at)
+    return people(header, body, id_column(header, body, how), (), how)
+
+
+def people(header: Row, body: Table, at: int, skipped: Sequence[int], how: Reading) -> NodeList:
+    """The ids in column `at`, with all other columns as attributes but the `skipped` ones."""
+    attributes = read_attributes(header, body, {at, *skipped})
+    ids = unique_ids(body.name, body.column(at), attributes, how)
     check_ids(ids, body.place)
-    warn_of_footer(body, ids[-1])
-    return NodeList(ids, read_attributes(header, body, {at}))
+    if ids:
+        warn_of_footer(body, ids[-1])
+    return NodeList(ids, attributes)
+
+
+def stating(nodes: NodeList, facts: Facts) -> NodeList:
+    """With what dpergm wrote beside them."""
+    blocks = facts.blocks if facts.blocks in nodes.attributes else None
+    return attrs.evolve(nodes, inferred=facts.inferred, from_ties=facts.from_ties, blocks=blocks)
 
 
 def read_attributes(header: Row, body: Table, skipped: Container[int]) -> dict[str, Attribute]:
@@ -115,7 +128,7 @@ def id_column(header: Row, body: Table, how: Reading) -> int:
                 f"{body.name}: the ids may be the row numbers or the column {header[1]!r}. "
                 "Call the right one 'id', or name it with id_column= (--id-column)."
             )
-    return 0
+    return int(len(header) > 1 and header[0] == how.blocks)
 
 
 def warn_of_footer(body: Table, last: str) -> None:
@@ -138,5 +151,6 @@ def check_ids(ids: Sequence[Any], place: Callable[[int], str]) -> None:
             raise DpergmError(
                 f"{place(row)}: {brief(node)} is on {place(first[node]).rpartition(', ')[2]} too. "
                 "List each node once, name the column of ids with id_column= (--id-column), or "
-                "keep one wave with where= (--where)."
+                "keep one wave with where= (--where). If ids are unique only within a class, name "
+                "its column with blocks= (--blocks)."
             )

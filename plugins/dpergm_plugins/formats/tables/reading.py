@@ -12,7 +12,7 @@ from dpergm_plugins.formats.matrices import matrix_listing
 from dpergm_plugins.formats.tables.answers import matching
 from dpergm_plugins.formats.tables.delimited import load_text, states_direction
 from dpergm_plugins.formats.tables.matrix_tables import read_matrix
-from dpergm_plugins.formats.tables.node_lists import read_nodes
+from dpergm_plugins.formats.tables.node_lists import read_nodes, stating
 from dpergm_plugins.formats.tables.questions import without_questions
 from dpergm_plugins.formats.tables.rosters import read_roster, refuse_nominations
 from dpergm_plugins.formats.tables.surveys import read_survey
@@ -57,7 +57,7 @@ def table_listing(table: Table, how: Reading) -> Listing:
 def table_nodes(table: Table, how: Reading) -> NodeList:
     table, facts = _without_facts(table)
     nodes = read_nodes(_filtered(without_questions(table)[0], how, of_nodes=True), how)
-    return attrs.evolve(nodes, inferred=facts.inferred, from_ties=facts.from_ties)
+    return stating(nodes, facts)
 
 
 def table_values(table: Table, how: Reading) -> DyadValues:

@@ -9,10 +9,10 @@ import attrs
 
 from dpergm.plugin import DpergmError, Listing, NodeList, Reading, notice, some
 from dpergm_plugins.formats.tables.answers import meanings
-from dpergm_plugins.formats.tables.surveys import read_survey, whole_text
+from dpergm_plugins.formats.tables.surveys import read_survey
 from dpergm_plugins.formats.tables.table import Table, is_unnamed
 from dpergm_plugins.formats.tables.tie_lists import usual_ends
-from dpergm_plugins.formats.values import GAPS, NUMERIC_GAPS, is_number
+from dpergm_plugins.formats.values import GAPS, NUMERIC_GAPS, is_number, whole_text
 
 _FAMILY = re.compile(r"(Q[0-9.]+_)[0-9]+(?:_TEXT)?|(.{0,80}?[^\W\d_])[\W_]?(?:[0-9]+|[\W_][a-z])")
 

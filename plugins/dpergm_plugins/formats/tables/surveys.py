@@ -11,18 +11,34 @@ import numpy as np
 
 from dpergm.plugin import DpergmError, Listing, NodeList, Reading, some
 from dpergm_plugins.formats.tables.answers import answer_values, meanings
-from dpergm_plugins.formats.tables.node_lists import (
-    check_ids,
-    id_column,
-    read_attributes,
-    warn_of_footer,
+from dpergm_plugins.formats.tables.local_ids import (
+    blocks_of,
+    full_id,
+    has_full_ids,
+    own_list,
+    positions_by_block,
 )
+from dpergm_plugins.formats.tables.node_lists import id_column, people
 from dpergm_plugins.formats.tables.questions import QUALTRICS
 from dpergm_plugins.formats.tables.table import TOP, Row, Table, filled, plain_name
-from dpergm_plugins.formats.values import NUMERIC_GAPS, cell_text, number
+from dpergm_plugins.formats.values import NUMERIC_GAPS, cell_text, number, whole_text
 
 Entry = tuple[int, Any, float]  # a respondent's row, whom they name, and 1 or NaN
 _SEVERAL = re.compile(r"\s*(?:[;|\n]|,(?!0+$))\s*")  # 2,0 is a number with a decimal comma
+
+
+@attrs.frozen
+class _Answers:
+    """The columns of nominations or ticks, with their value labels and questions."""
+
+    columns: Mapping[Any, Sequence[Any]]
+    labels: Mapping[Any, Mapping[str, str]]
+    questions: Mapping[Any, str]
+    place: Callable[[int], str]
+
+    def of_rows(self, rows: Sequence[int]) -> "_Answers":
+        columns = {key: [cells[row] for row in rows] for key, cells in self.columns.items()}
+        return attrs.evolve(self, columns=columns, place=lambda row: self.place(rows[row]))
 
 
 def _matches(names: Sequence[Any], wanted: Any) -> list[int]:
@@ -72,12 +88,9 @@ def read_survey(table: Table, questions: Row, how: Reading) -> Listing:
             f"{table.name} has the columns {some(header, 20)}. Name the one with the respondent's "
             "id with id_column= (--id-column), and leave it out of nominations."
         )
-    ids = body.column(at)
-    check_ids(ids, body.place)
-    if ids:
-        warn_of_footer(body, ids[-1])
+    respondents = people(header, body, at, named, how)
     # A labelled value names the respondent who has that label, or whose id it is.
-    known = {*ids, *(how.nodes.ids if how.nodes else ())}
+    known = {*body.column(at), *(how.nodes.ids if how.nodes else ())}
     by_label = {node: node for node in known} | {
         text: node for node, text in table.labels.get(header[at], {}).items()
     }
@@ -86,7 +99,6 @@ def read_survey(table: Table, questions: Row, how: Reading) -> Listing:
         own = labels[header[column]] = table.labels.get(header[column], {})
         meant = {cell: by_label[text] for cell, text in own.items() if text in by_label}
         columns[header[column]] = [meant.get(cell, cell) for cell in body.column(column)]
-    respondents = NodeList(ids, read_attributes(header, body, {at, *named}))
     asked = dict(zip(header, questions, strict=False))
     return survey_listing(table.name, respondents, columns, labels, body.place, how, asked)
 
@@ -102,16 +114,10 @@ def survey_listing(
 ) -> Listing:
     """The respondents are the node list, unless one is given. A blank cell is ""."""
     roster = how.nodes or respondents
-    if 1 in (how.codes or {}).values():
-        people = [_person(key, (questions or {}).get(key, ""), roster, how) for key in columns]
-        entries = list(_ticks(respondents, roster, people, columns, labels, place, how))
-    else:
-        entries = [
-            entry
-            for key, cells in columns.items()
-            for entry in _nominations(cells, labels.get(key, {}), roster, how)
-        ]
-    entries, marks = _with_refusals(entries, roster)
+    answers = _Answers(columns, labels, questions or {}, place)
+    is_local = has_full_ids(respondents, how) and has_full_ids(roster, how)
+    entries = list((_by_block if is_local else _entries)(respondents, roster, answers, how))
+    entries, marks = _with_refusals(entries, respondents, roster, how)
     entries.sort(key=lambda entry: entry[0])
     rows = [entry[0] for entry in entries]
     listing = Listing.from_rows(
@@ -126,6 +132,32 @@ def survey_listing(
         from_ties=marks,
     )
     return attrs.evolve(listing, respondents=respondents)
+
+
+def _entries(
+    respondents: NodeList, roster: NodeList, answers: _Answers, how: Reading
+) -> Iterator[Entry]:
+    if 1 in (how.codes or {}).values():
+        yield from _ticks(respondents, roster, answers, how)
+    else:
+        for key, cells in answers.columns.items():
+            yield from _nominations(cells, answers.labels.get(key, {}), roster, how)
+
+
+def _by_block(
+    respondents: NodeList, roster: NodeList, answers: _Answers, how: Reading
+) -> Iterator[Entry]:
+    """Each block's rows are a survey of their own, with its own ids."""
+    asked, answered = (
+        positions_by_block(blocks_of(one, how) or ()) for one in (roster, respondents)
+    )
+    for block, rows in answered.items():
+        own = own_list(respondents, rows, block), own_list(roster, asked[block], block)
+        for row, head, value in _entries(*own, answers.of_rows(rows), how):
+            node = None if head is None else full_id(block, head)
+            # A small class leaves some columns of ticks unused.
+            if value == 1 or node is None or node in roster.position:
+                yield rows[row], node, value
 
 
 def _nominations(
@@ -156,42 +188,37 @@ def _typed(text: str, roster: NodeList) -> Any:
     )
 
 
-def _with_refusals(entries: list[Entry], roster: NodeList) -> tuple[list[Entry], frozenset[str]]:
+def _with_refusals(
+    entries: list[Entry], respondents: NodeList, roster: NodeList, how: Reading
+) -> tuple[list[Entry], frozenset[str]]:
     """Whoever a respondent did not name might be the one whom they withheld."""
     withheld = sorted({row for row, head, _ in entries if head is None})
     if not withheld:
         return entries, frozenset()
     named = [entry for entry in entries if entry[1] is not None]
     taken = {(row, whole_text(head)) for row, head, _ in named}
+    own, theirs = blocks_of(respondents, how), blocks_of(roster, how)
+    mates = positions_by_block(theirs) if own and theirs else {}
     gaps = [
-        (row, node, math.nan)
+        (row, roster.ids[at], math.nan)
         for row in withheld
-        for node in roster.ids
-        if (row, whole_text(node)) not in taken
+        for at in mates.get(whole_text(own and own[row]), range(len(roster)))
+        if (row, whole_text(roster.ids[at])) not in taken
     ]
     return named + gaps, frozenset(["unobserved"])
 
 
-def whole_text(node: Any) -> Any:
-    return re.sub(r"[.,]0+$", "", cell_text(node))
-
-
 def _ticks(
-    respondents: NodeList,
-    roster: NodeList,
-    people: Sequence[Any],
-    columns: Mapping[Any, Sequence[Any]],
-    labels: Mapping[Any, Mapping[str, str]],
-    place: Callable[[int], str],
-    how: Reading,
+    respondents: NodeList, roster: NodeList, answers: _Answers, how: Reading
 ) -> Iterator[Entry]:
     """Each column is about one person. Nobody was asked about a node without a column."""
-    for person, (key, cells) in zip(people, columns.items(), strict=True):
+    listed = set()
+    for key, cells in answers.columns.items():
+        listed.add(person := _person(key, answers.questions.get(key, ""), roster, how))
         pairs = zip(respondents.ids, cells, strict=True)
         texts = ["NA" if node == person else cell_text(cell) for node, cell in pairs]
-        values = answer_values(texts, labels.get(key, {}), how, place, gap=False)
+        values = answer_values(texts, answers.labels.get(key, {}), how, answers.place, gap=False)
         yield from ((int(row), person, values[row]) for row in np.flatnonzero(values != 0))
-    listed = set(people)
     for node in (node for node in roster.ids if node not in listed):
         yield from ((row, node, math.nan) for row in range(len(respondents)))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dpergm.plugin import DpergmError, Facts, Listing, NodeList, Reading, brief, notice, some
 from dpergm_plugins.formats.tables.answers import answer_values, are_coded, refuse_answers
+from dpergm_plugins.formats.tables.local_ids import placed_ends
 from dpergm_plugins.formats.tables.table import (
     TOP,
     Row,
@@ -50,7 +51,7 @@ def named_header(table: Table, how: Reading) -> int | None:
     """The row that names the ends, as the user did or as is usual."""
     wanted = set() if _by_position(how) else set(map(plain_name, how.columns or ()))
     for at, row in enumerate(table.rows[:TOP]):
-        if wanted <= set(map(plain_name, row)) if wanted else usual_ends(row):
+        if wanted <= set(map(plain_name, row)) if wanted else usual_ends(row) or how.blocks in row:
             return at
     return None
 
@@ -61,7 +62,10 @@ def pick_columns(
     """The columns of the two ends, then that of the values if there is one."""
     if how.columns is not None:
         return [find_column(names, wanted, source) for wanted in how.columns]
-    columns = range(bool(len(names) > 2 and is_unnamed(names[0])), len(names))
+    first = int(len(names) > 2 and is_unnamed(names[0]))
+    columns = [
+        at for at in range(first, len(names)) if how.blocks is None or names[at] != how.blocks
+    ]
     ends = list(usual_ends(names) or columns[:2])
     if len(ends) < 2:
         raise DpergmError(
@@ -120,18 +124,26 @@ def tie_listing(
     values: Any,
     types: Sequence[str] | None,
     how: Reading,
+    blocks: Sequence[Any] | None = None,
     **rest: Any,
 ) -> Listing:
-    """From a column of tails and one of heads. Without `nodes`, those are also the two modes."""
+    """From a column of tails and one of heads. Without `nodes`, those are also the two modes.
+
+    `blocks` is the column that gives each tie's block, if there is one.
+    """
+    ends = ends if blocks is None else placed_ends(name, ends, blocks, how)
     if types is not None and how.directed is not False and not how.bipartite:
         # A blank is directed, as in Gephi.
         rest["arcs"] = np.array([cell.lower() in ("directed", "") for cell in types], dtype=bool)
     listing = Listing.from_rows(name, ends[0], ends[1], values, **rest)
-    if how.nodes is not None or not how.bipartite:
-        return listing
-    first = set(ends[0])
-    modes = [1 if node in first else 2 for node in listing.ids]
-    return attrs.evolve(listing, attributes={how.bipartite: modes})
+    attributes: dict[Any, list[Any]] = {}
+    if how.nodes is None and how.bipartite:
+        first = set(ends[0])
+        attributes[how.bipartite] = [1 if node in first else 2 for node in listing.ids]
+    if how.nodes is None and blocks is not None:
+        block_of = {node: block for end in ends for node, block in zip(end, blocks, strict=True)}
+        attributes[how.blocks] = [block_of[node] for node in listing.ids]
+    return attrs.evolve(listing, attributes=attributes)
 
 
 def read_ties(table: Table, how: Reading, *, valued: bool) -> Listing:
@@ -147,6 +159,7 @@ def read_ties(table: Table, how: Reading, *, valued: bool) -> Listing:
 
     names = _numbers(len(header)) if _by_position(how) else header
     picked = pick_columns(table.name, names, shown, how)
+    blocks = shown(header.index(how.blocks)) if how.blocks in header else None
     tails, heads = _ends(body, header, picked[:2], nodes)
     if blanks := [end.index("") for end in (tails, heads) if "" in end]:
         title = body is table and min(blanks) == 0
@@ -172,9 +185,8 @@ def read_ties(table: Table, how: Reading, *, valued: bool) -> Listing:
         raise no_values(table.name)
     typed = direction_column(header, body.column)
     types = None if typed is None else body.column(typed)
-    return tie_listing(
-        table.name, (tails, heads), values, types, how, place=body.place, coded=coded, column=column
-    )
+    rest = {"place": body.place, "coded": coded, "column": column}
+    return tie_listing(table.name, (tails, heads), values, types, how, blocks, **rest)
 
 
 def _refuse_third_end(name: str, names: list[str], *columns: list[str]) -> None:
