@@ -58,6 +58,19 @@ class ForgetsRemovals(HandMade):
         return attrs.evolve(super().likelihood(nodes, payload), rest=[state])
 
 
+def adds_flags(graph, i, j, data, out):
+    out[0] += 1e-3 * (data.flags[0] + data.flags[1] - 1)  # numpy takes `or`, and gives 0
+
+
+class DiffersCompiled(HandMade):
+    def likelihood(self, nodes, payload):
+        flags = Dependent("flags", adds_flags, data={"flags": np.ones(2, bool)})
+        return attrs.evolve(super().likelihood(nodes, payload), rest=[flags])
+
+    def loss(self, nodes):
+        return super().loss(nodes) + 0.01
+
+
 def test_a_right_mechanism_passes():
     assert check_mechanism(HandMade()) is None
 
@@ -76,6 +89,7 @@ def test_a_right_mechanism_passes():
         (ReleasesLoops(), "must hold keys"),
         (Crashes(), "KeyError: 'misspelt'"),
         (ForgetsRemovals(), "`update` for both signs"),
+        (DiffersCompiled(), "compiled and as plain Python"),
         (HandMade, "Define `examples`"),
         (len, "not a mechanism"),
     ],

@@ -54,7 +54,7 @@ def _slope(
             exact = _mean(_single_ties(pairs.table()()), weights)
             return exact[0], exact[1:], 0.0, 0.0
 
-    most = max(_MOST_ENTRIES // len(weights) // (1 if is_known else 16), 20_000)
+    most = max(_MOST_ENTRIES // len(weights) // (1 if is_known else 64), 20_000)
     samples = 1 if nodes.n_dyads <= most else _SAMPLES if is_known else 2
     given = problem.targets is None
     found, values = [], []

@@ -15,7 +15,8 @@ class NotedFrame(pd.DataFrame):
         return [*map(printable, self.attrs.get("notes", ()))]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._lines(), "", super().__repr__()])
+        with pd.option_context("display.max_columns", None, "display.expand_frame_repr", False):
+            return "\n".join([*self._lines(), "", super().__repr__()])
 
     def _repr_html_(self) -> str:
         return f"<p>{'<br>'.join(map(html.escape, self._lines()))}</p>{super()._repr_html_() or ''}"

@@ -84,8 +84,9 @@ def capped_form(statistic: Statistic, cap: int) -> Statistic:
 
 def _grid(term: Term, nodes: NodeList, cap: int | None) -> Grid:
     one = term.bind(nodes)
-    if term.offset is not None:
+    if term.offset is not None or (one.offsets and not np.isnan(one.offsets).any()):
         raise DpergmError(f"{term} has nothing to estimate. Leave it out of the release.")
+    one = attrs.evolve(one, offsets=None)
     if one.curve:
         raise DpergmError(f"{term} is curved. Fix its shape, as in gwesp(0.5, fixed=TRUE).")
     if cap is not None and one.capped and cap < nodes.largest_block - 1:

@@ -164,3 +164,11 @@ def test_terms_that_differ_are_named_apart_and_still_checked_for_redundancy():
     for formula in ("edges + nodematch(g) + nodematch(g, FALSE)", "edges + kstar(2:3) + kstar(2)"):
         with refused("redundant"):
             dpergm.fit(net, formula)
+
+
+def test_advice_sees_through_operators():
+    formula = "edges + Offset(~nodecov(rank), 0) + Offset(~mm(group, 1:2), 0, 1)"
+    net = dpergm.Network(example_nodes("undirected", 30))
+    advice = dpergm.advise(net, formula + " + edgecov(d$distance):edges", [-1, 0, 0], epsilon=2)
+    assert len(advice.ways) == 3
+    assert advice.public == ("group", "rank", "distance")

@@ -49,7 +49,12 @@ class Ways:
 
     def __init__(self, prospect: Prospect, max_degree: int | None) -> None:
         self.nodes, self.prospect = prospect.model.nodes, prospect
-        self._formula = Model(term for term in prospect.model.model.terms if term.offset is None)
+        model = prospect.model
+        self._formula = Model(
+            term
+            for term, part in zip(model.model.terms, model.parts, strict=False)
+            if not model.is_offset[part.coefficients].all()
+        )
         self._responses: dict[float, Information] = {}
         self._cap = max_degree
         if max_degree is None and any(one.capped for one in prospect.model.statistics):
