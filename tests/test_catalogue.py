@@ -33,7 +33,7 @@ def as_in_r(parameter):
 def row(entry):
     paragraphs = [" ".join(p.split()) for p in inspect.getdoc(entry.component).split("\n\n")]
     parameters = inspect.signature(entry.component).parameters.values()
-    if entry.kind == "term":
+    if entry.kind in ("term", "constraint"):
         arguments, kinds = map(as_in_r, parameters), entry.component.declaration.networks
         also = [f"Also called `{alias}`." for alias in entry.aliases]
         cells = ["any" if len(kinds) == 3 else ", ".join(kinds), " ".join(paragraphs + also)]
@@ -46,11 +46,11 @@ def row(entry):
 
 def catalogue():
     lines = [HEAD.rstrip()]
-    for kind in ("term", "mechanism", "sampler"):
+    for kind in ("term", "constraint", "mechanism", "sampler"):
         for provider in PROVIDERS:
             rows = [row(e) for e in default_registry().of_kind(kind) if e.provider == provider]
             if rows:
-                columns = [kind, *["networks"] * (kind == "term"), "what it is"]
+                columns = [kind, *["networks"] * (kind in ("term", "constraint")), "what it is"]
                 lines += ["", f"## {kind.title()}s in {provider.replace('_', '-')}", ""]
                 lines += [f"| {' | '.join(columns)} |", "|---" * len(columns) + "|", *rows]
     return "\n".join(lines) + "\n"

@@ -1,7 +1,8 @@
-"""Everything that the author of a term, a mechanism, a sampler or a format needs."""
+"""Everything that the author of a plugin of any kind needs."""
 
 from dpergm.contracts.attribute import Attribute, DyadValues, label, some
 from dpergm.contracts.composed import combined, filtered
+from dpergm.contracts.constraint import Rule, Truth, constraint
 from dpergm.contracts.errors import DpergmError, DpergmWarning, PluginError
 from dpergm.contracts.format import Format, Writing
 from dpergm.contracts.graph import IN, OUT, Graph
@@ -67,15 +68,18 @@ __all__ = [
     "Reading",
     "Registry",
     "Relation",
+    "Rule",
     "Source",
     "Statistic",
     "Step",
     "Stream",
     "Target",
+    "Truth",
     "Writing",
     "as_model",
     "brief",
     "combined",
+    "constraint",
     "empty_values",
     "exp_down",
     "extra",

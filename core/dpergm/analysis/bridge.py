@@ -17,6 +17,7 @@ from dpergm.sampling.runs import bounded, sweep
 _STRIDE = 1.2  # standard deviations of the log weight between two points
 _ONE_POINT = 0.7
 _LEAST_FADE = 0.002
+_FIRST_EFFORT = 0.5  # however short the first stride, the divergence needs the mean there
 _MOST_POINTS = 20_000
 _LEAST_EFFECTIVE = 25
 
@@ -56,8 +57,9 @@ def cross(
             ahead = min(_STRIDE / max(spread, 1e-9), 1 - at, longest, 2 * behind or 1.0)
             ahead = min(ahead, max((1 - at) / 4, _LEAST_FADE)) if fades else ahead
             share = 1.0 if alone else (behind + ahead) / 2
-            wanted = max(spread**2 * share / error**2, 400 * share)
-            n = int(min(wanted * _time(pilot), steps * share / interval, 1 << 20))
+            effort = max(share, _FIRST_EFFORT) if at == 0 and longest < 1 else share
+            wanted = max(spread**2 * effort / error**2, 400 * effort)
+            n = int(min(wanted * _time(pilot), steps * effort / interval, 1 << 20))
             slope = np.append(pilot, chain.draw(n, interval)[:, : len(shift)] @ shift)
             mean = float(slope.mean())
             first_mean = mean if at == 0 else first_mean

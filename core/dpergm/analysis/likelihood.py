@@ -18,6 +18,7 @@ from dpergm.inference.hidden_mode import HiddenMode, Rivals, hidden_mode
 from dpergm.inference.montecarlo.start import find_start
 from dpergm.inference.problem import Estimate, Problem, Settings
 from dpergm.model.bound import BoundModel, assemble
+from dpergm.model.constraints import complaint, counting, loosened
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain
 from dpergm.sampling.folding import fold
@@ -31,9 +32,14 @@ def loglik(problem: Problem, coef: Floats, settings: Settings) -> tuple[float, f
     """log P(data) at these coefficients, and its Monte Carlo error.
 
     The bridge starts from the independent terms' own fit, whose likelihood is exact. It takes in
-    the part of a release that is not dyadwise on the way, by raising its weight from 0 to 1.
+    the part of a release that is not dyadwise on the way, by raising its weight from 0 to 1, and
+    constraints between dyads by lowering theirs from 0 to minus infinity.
     """
     model = problem.model.fixing(np.isinf(coef), coef[np.isinf(coef)])
+    end = model.weights(coef)
+    if not all(part.is_independent for part in model.rules):
+        problem, end = problem.widened(counting(model)), np.append(end, 0.0)
+        model = loosened(model, len(problem.ties))
     pairs = Pairs(model, problem.likelihood.dyads)
     if pairs.n_kinds > MOST_KINDS:
         raise DpergmError(
@@ -42,7 +48,7 @@ def loglik(problem: Problem, coef: Floats, settings: Settings) -> tuple[float, f
         )
     base = find_start(attrs.evolve(problem, model=model), settings).safe
     base = np.where(model.is_dependent & ~model.is_shape, 0.0, base)
-    start, end, table = model.weights(base), model.weights(coef), pairs.table()
+    start, table = model.weights(base), pairs.table()
     exact = evaluate(table, model.fixing(slice(None), base), np.zeros(0)).value
     if problem.targets is not None:  # the table knows only the network that stands in for them
         surplus = problem.targets - Toggler(model.statistics, model.nodes, problem.ties).values
@@ -114,6 +120,9 @@ def divergence(
     a: BoundModel, a_coef: Floats, b: BoundModel, b_coef: Floats, ties: Ints, settings: Settings
 ) -> float:
     """KL(a ‖ b). A chain for model a may start from `ties`."""
+    moved = b.nodes.keys(*b.nodes.index(a.nodes.ids)[np.stack(a.nodes.ends(ties))])
+    if complaint(b.nodes, b.rules, np.sort(moved)) and not complaint(a.nodes, a.rules, ties):
+        return np.inf
     both, first, second = _union(a, a_coef, b, b_coef)
     pairs = Pairs(both, DyadEvidence.none(both.nodes))
     if both.is_independent and pairs.n_kinds <= MOST_KINDS:
@@ -146,11 +155,15 @@ def _chain(model: BoundModel, given: Likelihood | None, ties: Ints, settings: Se
 def _union(
     a: BoundModel, a_coef: Floats, b: BoundModel, b_coef: Floats
 ) -> tuple[BoundModel, Floats, Floats]:
-    """One model with the statistics of both, on a's nodes, and each model's weights in it."""
-    terms, statistics = list(a.model.terms), a.statistics
-    pieces: list[list[Any]] = [[a.weights(a_coef)[part.columns], 0.0] for part in a.parts]
+    """One model with the statistics of both, on a's nodes, and each model's weights in it.
+
+    It is under a's constraints, which must include b's.
+    """
+    terms, own = list(a.model.terms), a.parts[: len(a.model.terms)]
+    statistics = [part.statistic for part in own]
+    pieces: list[list[Any]] = [[a.weights(a_coef)[part.columns], 0.0] for part in own]
     order = b.nodes.index(a.nodes.ids)
-    for term, part in zip(b.model.terms, b.parts, strict=True):
+    for term, part in zip(b.model.terms, b.parts, strict=False):
         statistic, weights = part.statistic, b.weights(b_coef)[part.columns]
         by = getattr(statistic, "by", None)
         if by is not None and not is_composed(statistic):
@@ -159,7 +172,7 @@ def _union(
             statistic = term.bind(a.nodes)
         twins = [
             k
-            for k, known in enumerate(a.statistics)
+            for k, known in enumerate(statistics[: len(own)])
             if (terms[k], known.names) == (term, statistic.names)
             and np.array_equal(getattr(known, "by", 0), getattr(statistic, "by", 0))
         ]
@@ -169,5 +182,9 @@ def _union(
             terms.append(term)
             statistics.append(statistic)
             pieces.append([0.0, weights])
+    both, shared = assemble(Model(terms), a.nodes, statistics), set(map(repr, b.constraints))
+    for part in a.rules:
+        both = both.under(part.constraint, part.rule)
+        pieces.append([[-np.inf], -np.inf if repr(part.constraint) in shared else 0.0])
     first, second = np.hstack([np.broadcast_arrays(*piece) for piece in pieces])
-    return assemble(Model(terms), a.nodes, statistics), first, second
+    return both, first, second

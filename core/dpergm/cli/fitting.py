@@ -10,11 +10,12 @@ from dpergm.cli.limits import max_bytes, max_bytes_option
 from dpergm.cli.mechanism_options import make_mechanism, mechanism_options
 from dpergm.cli.options import is_release, load_network, load_network_or_release, network_options
 from dpergm.cli.output import json_option
-from dpergm.cli.results import overwrite_option, seed_option
+from dpergm.cli.results import constraints_option, overwrite_option, seed_option
 
 _OPTIONS: list[Callable[..., Any]] = [
     click.argument("sources", nargs=-1, required=True, metavar="FILE..."),
     click.argument("formula"),
+    constraints_option,
     click.option("--naive", is_flag=True, help="Ignore the noise, for comparison."),
     click.option("--save", metavar="FILE", help="Save the result, for gof and the like."),
     overwrite_option,

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from dpergm.api.analyst.posterior import Posterior
 
 seed_option = click.option("--seed", type=int, help="Makes the result repeatable.")
+constraints_option = click.option(
+    "--constraints", metavar="FORMULA", help="What the true network keeps, as '~bd(maxout=5)'."
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing file.")
 plot_option = click.option("--plot", type=Path, metavar="FILE", help="Draw it, as PNG, PDF or SVG.")
 
@@ -21,6 +24,7 @@ def _described(result: "Fit | Posterior") -> dict[str, Any]:
     releases = result._observed.releases
     return {
         "formula": str(result.model),
+        "constraints": result.constraints,
         "method": result.method,
         "converged": result.converged,
         "mechanisms": [{"mechanism": str(r.mechanism), "epsilon": r.epsilon} for r in releases],

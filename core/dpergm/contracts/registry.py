@@ -23,6 +23,7 @@ KINDS = {
     "term": ("TermDeclaration", "@term()"),
     "mechanism": ("Mechanism", "a subclass of Mechanism"),
     "sampler": ("SamplerDeclaration", "@sampler()"),
+    "constraint": ("ConstraintDeclaration", "@constraint()"),
     "format": ("Format", "Format(...)"),
 }
 _NOT_ALLOWED = f"not named in {ALLOW_LIST}"
@@ -108,7 +109,7 @@ def _entry(component: Any, provider: str, version: str) -> Entry:
         base = getattr(importlib.import_module(f"dpergm.contracts.{kind}"), contract)
         # A mechanism is a class; every other kind is, or is declared by, an instance.
         if issubclass(its_class, base) and (its_class is declared) == (kind == "mechanism"):
-            aliases = declared.aliases if kind == "term" else ()
+            aliases = declared.aliases if kind in ("term", "constraint") else ()
             return Entry(kind, declared.name, component, provider, version, aliases)
     ways = ", ".join(way for _, way in KINDS.values())
     raise PluginError(f"{component!r} is not a component. Use one of: {ways}.")

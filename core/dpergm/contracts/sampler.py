@@ -118,22 +118,29 @@ class SamplerDeclaration:
 
     name: str
     priority: int
+    constraints: Any = None
 
 
 Prepare = TypeVar("Prepare", bound=Callable[..., Kinds])
 
 
-def sampler(name: str | None = None, *, priority: int = 0) -> Callable[[Prepare], Prepare]:
+def sampler(
+    name: str | None = None, *, priority: int = 0, constraints: Any = None
+) -> Callable[[Prepare], Prepare]:
     """Declare a sampler: a function from `(graph, target)` to a `Proposal`, a `Move`, or a list.
 
     It is called whenever the coefficients change, with the chain's current graph, and may build
     tables from them. The sampler with the highest `priority` is the default.
+
+    One whose steps never leave some `constraints`, such as "~edges", says so. It then serves only
+    models under them, in place of their own moves.
     """
     if callable(name):
         raise DpergmError("Write @sampler(), with parentheses.")
 
     def declare(prepare: Prepare) -> Prepare:
-        vars(prepare)["declaration"] = SamplerDeclaration(name or prepare.__name__, priority)
+        called = name or prepare.__name__
+        vars(prepare)["declaration"] = SamplerDeclaration(called, priority, constraints)
         return prepare
 
     return declare

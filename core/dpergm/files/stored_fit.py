@@ -14,11 +14,11 @@ from dpergm.model.bound import BoundModel
 VERSION = 2
 
 
-def version_for(data: StoredData, estimate: Estimate) -> int:
-    """Version 2 adds target statistics, the method "moments" and blocks. Other fits stay 1."""
+def version_for(data: StoredData, estimate: Estimate, bound: BoundModel) -> int:
+    """Version 2 adds target statistics, the method "moments", blocks and constraints."""
     nodes = data.network.node_list if data.network else data.outcomes[0].nodes
     is_plain = data.targets is None and estimate.method != "moments" and nodes.blocks is None
-    return 1 if is_plain else 2
+    return 1 if is_plain and not bound.rules else 2
 
 
 def pack_estimate(estimate: Estimate, bound: BoundModel, members: Members) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from dpergm.files.container import Members
 from dpergm.files.stored_network import pack_network, unpack_network
 from dpergm.files.stored_release import pack_outcome, unpack_outcome
 from dpergm.model.bound import BoundModel, bind
+from dpergm.model.constraints import as_constraints, formula_of, under
 from dpergm.model.formula import as_model
 from dpergm.privacy.outcome import Outcome
 
@@ -36,10 +37,11 @@ def pack_inputs(
     """The manifest and the members that a result of this kind, such as "fit", begins with."""
     try:
         as_model(str(bound.model))
+        as_constraints(formula_of(bound.constraints))
     except DpergmError as error:
         raise DpergmError(
             f"The {kind} could not be opened again, so it was not saved. {error} "
-            "A term from a script must first be passed to dpergm.register."
+            "A term or constraint from a script must first be passed to dpergm.register."
         ) from None
     holds = "the releases" if data.outcomes else "the whole NETWORK, and is as secret as it"
     holds = (
@@ -54,6 +56,8 @@ def pack_inputs(
             pack_outcome(one, members, f"release_{k}/") for k, one in enumerate(data.outcomes, 1)
         ],
     }
+    if bound.constraints:
+        manifest["constraints"] = formula_of(bound.constraints)
     if data.targets is not None:
         manifest["target_stats"] = data.targets
     return manifest, members
@@ -67,9 +71,10 @@ def unpack_data(manifest: dict[str, Any], members: Members) -> StoredData:
     return StoredData(network, outcomes, None if targets is None else tuple(map(float, targets)))
 
 
-def unpack_model(manifest: dict[str, Any], nodes: NodeList) -> BoundModel:
+def unpack_model(manifest: dict[str, Any], nodes: NodeList, network: Network | None) -> BoundModel:
     """Offsets that the formula gives no value are still free."""
     bound = bind(as_model(manifest["formula"]), nodes)
+    bound = under(bound, manifest.get("constraints"), network)
     if list(bound.names) != manifest["names"]:
         raise DpergmError(
             "Its terms now give other coefficients than when it was saved. "

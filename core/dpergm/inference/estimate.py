@@ -65,6 +65,11 @@ def _pseudo(problem: Problem, settings: Settings) -> Estimate:
             "The pseudo-likelihood needs the whole true network, and cannot account for noise or "
             'unobserved dyads. Leave out method="mple", or pass release.network for a naive fit.'
         )
+    if frozen := [part.constraint.brief for part in model.rules if not part.rule.single_toggles]:
+        raise DpergmError(
+            f"Under ~{frozen[0]} no dyad can change alone, so there is no pseudo-likelihood. "
+            'Leave out method="mple".'
+        )
     most = _MOST_PSEUDO_ENTRIES // (len(model.statistic_names) + 8)
     rows = merged(dyad_rows(model, problem.likelihood, problem.ties, most, settings.rng))
     result = fit_exactly(Exact.of("mple", lambda: [rows]), problem, settings)

@@ -35,6 +35,11 @@ class Problem:
             return self.targets
         return Toggler(self.model.statistics, self.model.nodes, ties).values
 
+    def widened(self, model: BoundModel) -> "Problem":
+        """With a model that also counts the ties, as its last statistic."""
+        targets = None if self.targets is None else np.append(self.targets, len(self.ties))
+        return attrs.evolve(self, model=model, targets=targets)
+
 
 @attrs.frozen
 class Settings:

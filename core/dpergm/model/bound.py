@@ -9,6 +9,7 @@ import numpy as np
 
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
+from dpergm.contracts.constraint import Constraint, Rule
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.nodes import NodeList
 from dpergm.contracts.statistic import Curve, PerDyad, PerPair, Statistic
@@ -31,6 +32,15 @@ class Part:
 
 
 @attrs.frozen(eq=False)
+class RulePart(Part):
+    """A constraint's place. Its statistic is its breach, with no coefficient but a set `weight`."""
+
+    constraint: Constraint
+    rule: Rule
+    weight: float = -np.inf
+
+
+@attrs.frozen(eq=False)
 class BoundModel:
     """`fixed` has one entry per coefficient: its value, or NaN if it is free.
 
@@ -48,6 +58,19 @@ class BoundModel:
     @property
     def statistics(self) -> list[Statistic]:
         return [part.statistic for part in self.parts]
+
+    @property
+    def rules(self) -> list[RulePart]:
+        return [part for part in self.parts if isinstance(part, RulePart)]
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return tuple(part.constraint for part in self.rules)
+
+    @property
+    def width(self) -> int:
+        """The number of the terms' statistics. Those of the constraints follow."""
+        return min((part.columns.start for part in self.rules), default=len(self.statistic_names))
 
     @property
     def free(self) -> Bools:
@@ -129,6 +152,13 @@ class BoundModel:
             )
         return model
 
+    def under(self, constraint: Constraint, rule: Rule) -> "BoundModel":
+        """The same weights for the networks that keep this rule, and none for the others."""
+        width, count = len(self.statistic_names), len(self.names)
+        part = RulePart(rule.breach, slice(width, width + 1), slice(count, count), constraint, rule)
+        names = (*self.statistic_names, f"~{constraint.brief}")
+        return attrs.evolve(self, parts=(*self.parts, part), statistic_names=names)
+
     def complete(self, free: Floats) -> Floats:
         """All coefficients, from the free ones."""
         coef = self.fixed.copy()
@@ -142,6 +172,7 @@ class BoundModel:
         pieces = []
         for part in self.parts:
             own, curve = coef[part.coefficients], part.statistic.curve
+            own = np.array([part.weight]) if isinstance(part, RulePart) else own
             pieces.append(np.asarray(curve.weights(own), np.float64) if curve else own)
         return np.concatenate(pieces)
 

@@ -72,9 +72,13 @@ class Toggler:
 
     def add(self, keys: Ints) -> Floats:
         """Add these absent ties in turn, and give the statistics after each."""
-        before, out = self.values, np.zeros((len(keys), self.hooks.size))
+        return self.values + np.cumsum(self.flip(keys), axis=0)
+
+    def flip(self, keys: Ints) -> Floats:
+        """Toggle these dyads in turn, and give for each what its tie then added to the values."""
+        out = np.zeros((len(keys), self.hooks.size))
         self._visit(*self.nodes.ends(keys), out, toggle=True)
-        return before + np.cumsum(out, axis=0)
+        return out
 
     def changes(self, tails: Ints, heads: Ints) -> Floats:
         """For each dyad, the statistics with its tie less those without it, all else as it is."""

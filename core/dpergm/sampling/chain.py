@@ -6,18 +6,21 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from dpergm import native
 from dpergm.contracts.arrays import Floats, Ints
-from dpergm.contracts.errors import PluginError
+from dpergm.contracts.errors import DpergmError, PluginError
 from dpergm.contracts.registry import default_registry
-from dpergm.contracts.sampler import Kinds, SamplerDeclaration, as_kinds
+from dpergm.contracts.sampler import Kinds, Move, SamplerDeclaration, as_kinds
 from dpergm.contracts.statistic import PerDyad
 from dpergm.contracts.stream import Stream
+from dpergm.model.constraints import as_constraints
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.folding import Folding
-from dpergm.sampling.moves import steps_of
+from dpergm.sampling.moves import Offer, steps_of
+from dpergm.sampling.repair import repaired
 from dpergm.sampling.survey import Surveys
 
 Sampler = Callable[..., Kinds]
@@ -38,6 +41,7 @@ def find_sampler(sampler: str | Sampler | None) -> Sampler:
         return default_registry().find("sampler", sampler).component
     if sampler is None:
         registered = [entry.component for entry in default_registry().of_kind("sampler")]
+        registered = [one for one in registered if not one.declaration.constraints]
         if not registered:
             raise PluginError("No sampler is loaded. `dpergm plugins` says why.")
         return max(registered, key=lambda one: one.declaration.priority)
@@ -58,8 +62,14 @@ class Chain:
         self.stop = threading.Event()
         self.listener: Callable[[], None] = lambda: None  # is called as the steps go by
         self._random = Stream(generator)
-        self._target = copy.copy(folding.blank_target)
+        self.target = copy.copy(folding.blank_target)
         self._batch = 1 << 12
+        self._kept = {one.name for one in as_constraints(sampler.declaration.constraints)}
+        if not self._kept <= {one.name for one in folding.model.constraints}:
+            raise DpergmError(
+                f"The sampler {sampler.declaration.name} reaches only the networks of "
+                f"constraints={sampler.declaration.constraints!r}. Give those, or take another."
+            )
         self.restart(ties)
 
     @property
@@ -78,17 +88,14 @@ class Chain:
     def aim(self, weights: Floats) -> None:
         """Set the distribution to draw from. The likelihood's statistics weigh 1 unless given."""
         folding = self.folding
-        self._target._set(*folding.odds(weights))
-        self._target.interacts = not all(isinstance(one, PerDyad) for one in folding.live)
+        self.target._set(*folding.odds(weights))
+        self.target.interacts = not all(isinstance(one, PerDyad) for one in folding.live)
         self._obey_certainties()
+        self._obey_constraints(weights)
         self.state.hooks.weights[:] = folding.live_weights(weights)
-        owner = f"The sampler {self.sampler.declaration.name}"
-        kinds = as_kinds(self.sampler(self.state.graph, self._target), owner)
-        if not kinds:
-            raise PluginError(f"{owner} offers no step with a share above 0 on this network.")
-        offers = [(owner, kind) for kind in kinds]
+        offers = self._offers(weights)
         self._steps = steps_of(
-            offers, self.state, self._target, self._random, folding.table, self._folded
+            offers, self.state, self.target, self._random, folding.table, self._folded
         )
         self._surveys: Surveys | None = None
 
@@ -120,9 +127,38 @@ class Chain:
         rows = self.folding.arranged(rows)
         return np.hstack([rows, self._surveys.found()]) if self._surveys else rows
 
+    def _offers(self, weights: Floats) -> list[Offer]:
+        """The sampler's kinds of step, with shares that add up to 1, and the constraints' own."""
+        graph, rules = self.state.graph, self.folding.model.rules
+        firm = [part for part in rules if weights[part.columns.start] == -np.inf]
+        serves = self._kept <= {part.constraint.name for part in firm}
+        sampler: Any = self.sampler if serves else find_sampler(None)
+        owner = f"The sampler {sampler.declaration.name}"
+        kinds = as_kinds(sampler(graph, self.target), owner)
+        total = sum(kind.share for kind in kinds)
+        offers: list[Offer] = [
+            (owner, attrs.evolve(kind, share=kind.share / total))
+            for kind in kinds
+            if isinstance(kind, Move) or all(part.rule.single_toggles for part in firm)
+        ]
+        for part in rules:
+            if weights[part.columns.start] and not (serves and part.constraint.name in self._kept):
+                owner = f"The constraint {part.constraint.name}"
+                for moves in part.rule.moves:
+                    offers += [(owner, kind) for kind in as_kinds(moves(graph, self.target), owner)]
+        if not offers:
+            raise PluginError(f"{owner} offers no step with a share above 0 on this network.")
+        return offers
+
+    def _obey_constraints(self, weights: Floats) -> None:
+        model = self.folding.model
+        firm = [part for part in model.rules if weights[part.columns.start] == -np.inf]
+        if any(self.values[part.columns.start] > 0 for part in firm):
+            self.restart(repaired(model.nodes, firm, self.state.ties(), self.target, self._random))
+
     def _obey_certainties(self) -> None:
         """No sampler has to find its way from a network that is impossible."""
-        folding, target = self.folding, self._target
+        folding, target = self.folding, self.target
         odds = target.group_odds
         if (target.class_odds[folding.real] > 0).all() and np.all((odds > 0) & (odds < np.inf)):
             return

@@ -27,6 +27,8 @@ class Dyads:
     """What the chains of one distribution share: the dyads that its evidence leaves open."""
 
     def __init__(self, folding: Folding) -> None:
+        if folding.model.rules:
+            raise ValueError("Draws of one dyad at a time need not reach all allowed networks.")
         self.folding, nodes = folding, folding.model.nodes
         keys = nodes.all_keys()
         evidence = folding.evidence.at(keys)

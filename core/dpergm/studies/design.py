@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from dpergm.api.curator.release import Release, release
+from dpergm.contracts.constraint import Constraint
 from dpergm.contracts.errors import DpergmError
 from dpergm.contracts.mechanism import Mechanism
 from dpergm.contracts.network import Network
@@ -16,6 +17,7 @@ from dpergm.contracts.term import Model
 from dpergm.files.container import Members
 from dpergm.files.stored_network import pack_network
 from dpergm.model.bound import bind
+from dpergm.model.constraints import formula_of
 from dpergm.model.evaluate import values
 from dpergm.privacy import budget
 from dpergm.privacy.dyadwise import DyadwiseMechanism, table_of
@@ -95,6 +97,7 @@ class Design:
     seed: int
     options: dict[str, Any]
     if_unobserved: Any
+    constraints: tuple[Constraint, ...] = ()
 
     def seed_of(self, task: Task, use: int) -> list[int]:
         """Keyed by the mechanism itself, so that adding another to the list changes no number."""
@@ -122,5 +125,6 @@ class Design:
             "list of mechanisms": [arm.digest for arm in self.arms],
             "seed": self.seed,
             "if_unobserved": self.if_unobserved,
+            **({"constraints": formula_of(self.constraints)} if self.constraints else {}),
             **self.options,
         }

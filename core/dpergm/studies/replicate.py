@@ -5,9 +5,11 @@ import warnings
 from typing import Any
 
 import attrs
+import numpy as np
 
 from dpergm.api.analyst.fit import Fit, fit
 from dpergm.api.analyst.likelihoods import kl_divergence
+from dpergm.api.analyst.observed import Observed
 from dpergm.api.analyst.posterior import posterior
 from dpergm.contracts.errors import (
     ConvergenceError,
@@ -15,6 +17,8 @@ from dpergm.contracts.errors import (
     DpergmWarning,
     NoFiniteEstimateError,
 )
+from dpergm.contracts.network import Network
+from dpergm.inference.constrained import allowed
 from dpergm.studies.design import Design, Task
 
 AWARE, NAIVE = FITS = ("noise-aware", "naive")
@@ -69,6 +73,11 @@ class Job:
 
     def _fit(self, data: Any, seed: list[int]) -> Fit:
         model, options = self.design.model, {**self.design.options, "workers": 1, "progress": False}
+        options["constraints"] = self.design.constraints
+        if isinstance(data, Network) and self.design.constraints:
+            bound = Observed.of(data).bind(model, self.design.constraints)
+            ties = allowed(bound, None, data.ties, np.random.default_rng(seed))
+            data = Network(data.node_list, ties, np.setdiff1d(data.unobserved, ties))
         if options.pop("method", None) is None:
             return fit(data, model, seed=seed, chains=2, **options)
         ess = max(round(options.pop("tolerance") ** -2), 20)

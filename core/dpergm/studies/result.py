@@ -6,6 +6,7 @@ from typing import Any
 
 from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit
+from dpergm.api.analyst.summary import describe_model
 from dpergm.api.tables import Table, Text
 from dpergm.contracts.errors import DpergmError
 from dpergm.files.atomic import PathLike, atomic_write, check_writable
@@ -96,7 +97,7 @@ class Study:
         } | {s.capitalize(): map(str, n) for s, n in counts.items() if any(n) or s in STATUSES[:2]}
         above = [
             NOTICE,
-            f"Formula: {design.model}",
+            *describe_model(self._reference._bound),
             self._reference._observed.describe()[0],
             f"Releases by each mechanism: {frame['replicates'][0]}, from the seed {self.seed}",
             *["Estimates: posterior means"] * ("method" in design.options),

@@ -26,6 +26,7 @@ from dpergm.contracts.network import Network
 from dpergm.contracts.term import Model, Term
 from dpergm.files.atomic import PathLike
 from dpergm.model.bound import bind
+from dpergm.model.constraints import Constraints, under
 from dpergm.model.formula import as_model
 from dpergm.privacy import rules
 from dpergm.privacy.public import public_part
@@ -45,6 +46,7 @@ def study(
     model: str | Term | Model,
     mechanisms: Mechanism | Sequence[Mechanism] | Mapping[str, Mechanism],
     *,
+    constraints: Constraints = None,
     replicates: int = 20,
     seed: int | None = None,
     checkpoint: PathLike | None = None,
@@ -64,6 +66,8 @@ def study(
 
     Args:
         mechanisms: A list, or a mapping from labels to mechanisms.
+        constraints: As in `dpergm.fit` for a release. The naive fit is then of the released
+            network, with ties dropped or added at random until it keeps them.
         seed: Fixes every number, wherever the replicates run. By default the checkpoint's, or new.
         checkpoint: A file that records each finished replicate. The same call resumes from it,
             also with more replicates.
@@ -81,6 +85,7 @@ def study(
     workers = cores() if workers is None else arguments.whole(workers, "workers")
     arguments.one_of(method, "method", ("mle", "posterior"))
     truth, model = _true_network(network), as_model(model)
+    bound = under(bind(model, truth.node_list), constraints, None)
     options: dict[str, Any] = {
         "prior": prior,
         "tolerance": arguments.between(tolerance, "tolerance", 0, 1),
@@ -88,7 +93,7 @@ def study(
     }
     if method == "posterior":
         options |= {"method": method, "prior": _stated("weak" if prior is None else prior)}
-        read_prior(options["prior"], bind(model, truth.node_list))
+        read_prior(options["prior"], bound)
     elif prior not in (None, "weak"):
         options["prior"] = arguments.between(prior, "prior", 0, 1000)
     arms = arms_of(mechanisms, truth.node_list)
@@ -98,9 +103,8 @@ def study(
 
     with open_checkpoint(checkpoint) as record, connected(dask) as client:
         seed = record.identity.get("seed", secrets.randbits(32)) if seed is None else seed
-        design = Design(
-            truth, model, arms, arguments.whole(seed, "seed", 0), options, if_unobserved
-        )
+        seed = arguments.whole(seed, "seed", 0)
+        design = Design(truth, model, arms, seed, options, if_unobserved, bound.constraints)
         identity = design.identity()
         record.check(identity)
         job = Job(design, _reference(design, progress))
@@ -146,6 +150,7 @@ def _true_network(network: Any) -> Network:
 
 def _reference(design: Design, progress: bool | None) -> Fit:
     options = {**design.options, "tolerance": design.options["tolerance"] / _REFERENCE_PRECISION}
+    options["constraints"] = design.constraints
     if options.pop("method", None):
         options |= {"prior": None, "max_steps": None}
     if options["max_steps"] is not None:

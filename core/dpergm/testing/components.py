@@ -4,6 +4,7 @@ from typing import Any
 
 from dpergm.contracts.errors import PluginError
 from dpergm.contracts.registry import Entry, Registry, default_registry, provider_name
+from dpergm.testing.constraints import check_constraint
 from dpergm.testing.formats import check_format
 from dpergm.testing.mechanisms import check_mechanism
 from dpergm.testing.samplers import check_sampler
@@ -13,6 +14,7 @@ _CHECKS: dict[str, Any] = {
     "term": check_term,
     "mechanism": check_mechanism,
     "sampler": check_sampler,
+    "constraint": check_constraint,
     "format": check_format,
 }
 

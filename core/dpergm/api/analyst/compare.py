@@ -62,6 +62,9 @@ def _formatted(fits: dict[str, Fit], names: list[str]) -> Table:
     rows.append(["Method", *(one.method + (" with prior" if one._prior else "") for one in every)])
     if not all(one.converged for one in every):
         rows.append(["Converged", *("yes" if one.converged else "NO" for one in every)])
+    under = [one.constraints or "none" for one in every]
+    if set(under) != {"none"}:
+        rows.append(["Constraints", *under])
     rows.append(["Noise modelled, ε", *map(_epsilon, every)])
     known = [one._estimate.loglik is not None for one in every]
     for label, what in (("Log-likelihood", "loglik"), ("AIC", "aic"), ("BIC", "bic")) * any(known):
@@ -72,6 +75,8 @@ def _formatted(fits: dict[str, Fit], names: list[str]) -> Table:
     below = ["Standard errors in parentheses. *** p < 0.001, ** p < 0.01, * p < 0.05, . p < 0.1"]
     if any(one._intervals.marked for one in every):
         below.append("(!) The log-likelihood is far from quadratic here. Use dpergm.posterior.")
+    if len(set(under)) > 1 and any(known):
+        below.append("A constraint whose value came from the data flatters the log-likelihood.")
     releases = [release for one in every for release in one._observed.releases]
     if any(one._observed.network for one in every) or not all(one.private for one in releases):
         below.append("Not private if a fit is of the true network or of a seeded release.")

@@ -1,5 +1,6 @@
 """`dpergm.confint`."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,11 +8,12 @@ from dpergm.api import arguments
 from dpergm.api.analyst.fit import fit
 from dpergm.api.analyst.intervals import Ends, by_name, z_of
 from dpergm.api.analyst.observed import Observed
+from dpergm.contracts.errors import DpergmWarning
 from dpergm.contracts.term import Model, Term
+from dpergm.inference.constrained import prepared
 from dpergm.inference.estimate import refuse_the_hopeless
 from dpergm.inference.intervals import profiles
-from dpergm.model.bound import bind
-from dpergm.model.formula import as_model
+from dpergm.model.constraints import Constraints
 
 
 def confint(
@@ -20,6 +22,7 @@ def confint(
     level: float = 0.95,
     *,
     offset_coef: float | Sequence[float] | None = None,
+    constraints: Constraints = None,
     seed: Any = None,
 ) -> Ends:
     """Profile-likelihood intervals by name. No finite estimate is needed; an end may be infinite.
@@ -28,9 +31,14 @@ def confint(
     `fit(...).confint(level)`, which warns where it is not to be trusted.
     """
     z, observed = z_of(level), Observed.of(data)
-    problem = observed.problem(bind(as_model(model), observed.node_list).with_offsets(offset_coef))
+    problem = observed.problem(observed.bind(model, constraints).with_offsets(offset_coef))
     refuse_the_hopeless(problem)
-    with arguments.sampling(seed):
+    with arguments.sampling(seed) as settings:
+        problem, held = prepared(problem, settings)
         if found := profiles(problem):
+            for message in held:
+                warnings.warn(message, DpergmWarning, stacklevel=2)
             return by_name(problem.model.names, found.ends(z))
-    return fit(data, model, offset_coef=offset_coef, seed=seed).confint(level)
+    return fit(data, model, offset_coef=offset_coef, constraints=constraints, seed=seed).confint(
+        level
+    )

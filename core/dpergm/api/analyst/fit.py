@@ -14,22 +14,22 @@ from dpergm.api import arguments
 from dpergm.api.analyst import predict
 from dpergm.api.analyst.intervals import Ends, Intervals, by_name
 from dpergm.api.analyst.observed import Observed
-from dpergm.api.analyst.simulate import simulate
-from dpergm.api.analyst.summary import fit_table, p_value
+from dpergm.api.analyst.simulate import simulated
+from dpergm.api.analyst.summary import describe_model, fit_table, p_value
 from dpergm.api.analyst.targets import nodes_of, with_targets
 from dpergm.api.tables import Table, Text
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import DpergmError, DpergmWarning
-from dpergm.contracts.network import Network
 from dpergm.contracts.term import Model, Term
 from dpergm.files import stored_fit
 from dpergm.files.atomic import PathLike
 from dpergm.files.container import MAX_BYTES, open_container, write_container
 from dpergm.files.stored_inputs import pack_inputs, unpack_data, unpack_model
+from dpergm.inference.constrained import prepared
 from dpergm.inference.estimate import estimate
 from dpergm.inference.problem import Estimate, Problem
-from dpergm.model.bound import BoundModel, bind
-from dpergm.model.formula import as_model
+from dpergm.model.bound import BoundModel
+from dpergm.model.constraints import Constraints, formula_of, n_fixed
 from dpergm.sampling.chain import Sampler
 
 WEAK_PRIOR_SD = 5.0
@@ -102,6 +102,11 @@ class Fit:
         return self._bound.model
 
     @property
+    def constraints(self) -> str | None:
+        """As a formula."""
+        return formula_of(self._bound.constraints)
+
+    @property
     def data(self) -> Any:
         """The network, release or releases that were fitted."""
         return self._observed.data
@@ -128,8 +133,10 @@ class Fit:
 
     @property
     def bic(self) -> float:
-        """As in ergm, the sample size is the number of observed dyads."""
-        return -2 * self.loglik + math.log(self._observed.n_dyads) * self._df
+        """As in ergm, the sample size is the number of observed dyads that are not fixed."""
+        network = self._observed.network
+        fixed = n_fixed(self._bound, but=self._home[:0] if network is None else network.unobserved)
+        return -2 * self.loglik + math.log(self._observed.n_dyads - fixed) * self._df
 
     @functools.cached_property
     def _intervals(self) -> Intervals:
@@ -159,8 +166,10 @@ class Fit:
 
     def simulate(self, n: int = 1, **options: Any) -> Any:
         """Networks from the fitted model. The options are those of `dpergm.simulate`."""
-        start = Network(self._bound.nodes, self._home)
-        return simulate(start, self.model, self._estimate.coef.tolist(), n, **options)
+        bound = self._bound
+        if "constraints" in options:
+            bound = self._observed.bind(self.model, options.pop("constraints"))
+        return simulated(bound, self._estimate.coef, None, self._home, n, **options)
 
     def predict(
         self,
@@ -196,14 +205,14 @@ class Fit:
         write_container(
             path,
             "fit",
-            stored_fit.version_for(data, self._estimate),
+            stored_fit.version_for(data, self._estimate, self._bound),
             manifest,
             members,
             overwrite=overwrite,
         )
 
     def _table(self) -> Table:
-        above = [f"Formula: {self.model}", *self._observed.describe()]
+        above = [*describe_model(self._bound), *self._observed.describe()]
         criteria = None if self._estimate.loglik is None else (self.aic, self.bic)
         return fit_table(
             self._bound.names,
@@ -228,11 +237,12 @@ class Fit:
     def __reduce__(self) -> tuple[Any, ...]:
         """A bound model holds functions that need not pickle, so it is bound anew."""
         rest = self._estimate, self._prior, self._seed
-        return _rebind, (self._observed, self.model, self._bound.fixed, *rest)
+        bound = self._bound
+        return _rebind, (self._observed, self.model, bound.constraints, bound.fixed, *rest)
 
 
-def _rebind(observed: Observed, model: Model, fixed: Floats, *rest: Any) -> Fit:
-    return Fit(observed, bind(model, observed.node_list).fixing(slice(None), fixed), *rest)
+def _rebind(observed: Observed, model: Model, constraints: Any, fixed: Floats, *rest: Any) -> Fit:
+    return Fit(observed, observed.bind(model, constraints).fixing(slice(None), fixed), *rest)
 
 
 def fit(
@@ -243,6 +253,7 @@ def fit(
     method: str = "mle",
     prior: str | float | None = None,
     offset_coef: float | Sequence[float] | None = None,
+    constraints: Constraints = None,
     target_stats: Mapping[str, float] | Sequence[float] | None = None,
     tolerance: float = 0.05,
     max_steps: int | None = None,
@@ -262,6 +273,8 @@ def fit(
         prior: "weak", or the standard deviation of a normal prior on each coefficient, in
             log-odds. The estimate is then the posterior mode, which is always finite.
         offset_coef: The coefficients of the `offset(...)` terms that have none in the formula.
+        constraints: Which networks are possible at all, such as "~bd(maxout=5)". For a release
+            they are of the true network.
         target_stats: Values of the model's statistics, other than offsets, to fit in place of a
             network's own. `data` then gives only the nodes, and may be a node list.
         tolerance: The most Monte Carlo error in a coefficient or in its standard error, as a
@@ -275,8 +288,8 @@ def fit(
     if prior is not None:
         wanted = 'prior, unless it is "weak",'
         prior = WEAK_PRIOR_SD if prior == "weak" else arguments.between(prior, wanted, 0, 1000)
-    observed = Observed.of(data if target_stats is None else nodes_of(data))
-    bound = bind(as_model(model), observed.node_list).with_offsets(offset_coef)
+    observed = Observed.of(data) if target_stats is None else nodes_of(data)
+    bound = observed.bind(model, constraints).with_offsets(offset_coef)
     with arguments.sampling(
         seed,
         progress,
@@ -289,11 +302,13 @@ def fit(
     ) as settings:
         if target_stats is not None:
             observed = with_targets(bound, target_stats, settings)
-        result = estimate(observed.problem(bound), settings, method)
+        problem, held = prepared(observed.problem(bound), settings)
+        result = estimate(problem, settings, method)
+        result = attrs.evolve(result, warnings=held + result.warnings)
         later_seed = int(settings.rng.integers(2**53))
     for message in result.warnings:
         warnings.warn(message, DpergmWarning, stacklevel=2)
-    return Fit(observed, bound, result, prior, later_seed)
+    return Fit(observed, problem.model, result, prior, later_seed)
 
 
 def load_fit(path: PathLike, *, max_bytes: float = MAX_BYTES) -> Fit:
@@ -301,9 +316,10 @@ def load_fit(path: PathLike, *, max_bytes: float = MAX_BYTES) -> Fit:
     with open_container(path, "fit", stored_fit.VERSION, max_bytes=max_bytes) as contents:
         manifest, members = contents
         observed = Observed.from_stored(unpack_data(manifest, members))
-        bound = unpack_model(manifest, observed.node_list)
+        bound = unpack_model(manifest, observed.node_list, observed.network)
         result = stored_fit.unpack_estimate(manifest, members, bound)
-        bound = bound.fixing(bound.is_offset, result.coef[bound.is_offset])
+        held = np.isnan(np.diag(result.covariance)) & np.isfinite(result.coef) & bool(bound.rules)
+        bound = bound.fixing(bound.is_offset | held, result.coef[bound.is_offset | held])
         prior = None if manifest["prior"] is None else float(manifest["prior"])
         return Fit(observed, bound, result, prior, int(manifest["seed"]))
 

@@ -105,7 +105,7 @@ def _features(
 
 
 def _named(model: BoundModel, numbers: Any) -> dict[str, float]:
-    return dict(zip(model.statistic_names, map(float, numbers), strict=True))
+    return dict(zip(model.statistic_names[: model.width], map(float, numbers), strict=False))
 
 
 def _targets(model: BoundModel, targets: Any, simulated: list[Network]) -> list[Found]:

@@ -25,6 +25,11 @@ def kl_divergence(a: Fit, b: Fit, *, seed: Any = None, progress: bool | None = N
         raise DpergmError(
             "The two fits are of different nodes or blocks, so their models cannot be compared."
         )
+    if not set(map(repr, second.constraints)) <= set(map(repr, first.constraints)):
+        raise DpergmError(
+            f"The second fit has constraints that the first lacks: {b.constraints}. Fit both under "
+            "the same ones, or put the constrained fit first."
+        )
     with arguments.sampling(seed, progress) as settings:
         return divergence(first, a._estimate.coef, second, b._estimate.coef, a._home, settings)
 
@@ -87,6 +92,8 @@ def _check_comparable(smaller: Fit, larger: Fit) -> None:
     same = smaller._bound.nodes.ids == larger._bound.nodes.ids and payloads[0] == payloads[1]
     if not same or not all(map(np.array_equal, attrs.astuple(one), attrs.astuple(other))):
         raise DpergmError("The two fits are of different data. Fit both to the same release.")
+    if set(map(repr, smaller._bound.constraints)) != set(map(repr, larger._bound.constraints)):
+        raise DpergmError("The two fits have different constraints. Fit both under the same ones.")
     if any(fit.method == "mple" or fit._prior is not None for fit in (smaller, larger)):
         raise DpergmError("The test needs maximum likelihood estimates: no prior, and no MPLE.")
     free = [set(np.array(fit._bound.names)[fit._bound.free].tolist()) for fit in (smaller, larger)]

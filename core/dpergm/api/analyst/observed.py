@@ -13,9 +13,12 @@ from dpergm.contracts.errors import DpergmError, DpergmWarning
 from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.term import Model, Term
 from dpergm.files.stored_inputs import StoredData
 from dpergm.inference.problem import Problem
-from dpergm.model.bound import BoundModel
+from dpergm.model.bound import BoundModel, bind
+from dpergm.model.constraints import Constraints, under
+from dpergm.model.formula import as_model
 from dpergm.privacy.rounding import shown
 
 
@@ -87,6 +90,9 @@ class Observed:
     def n_dyads(self) -> int:
         """The dyads that are not marked as unobserved."""
         return self.node_list.n_dyads - (len(self.network.unobserved) if self.network else 0)
+
+    def bind(self, model: str | Term | Model, constraints: Constraints) -> BoundModel:
+        return under(bind(as_model(model), self.node_list), constraints, self.network)
 
     def problem(self, model: BoundModel) -> Problem:
         targets = None if self.targets is None else np.array(self.targets)

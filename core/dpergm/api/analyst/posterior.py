@@ -14,6 +14,7 @@ from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit, load_fit
 from dpergm.api.analyst.observed import Observed
 from dpergm.api.analyst.priors import PriorChoice, describe, read_prior
+from dpergm.api.analyst.summary import describe_model
 from dpergm.api.analyst.targets import nodes_of, with_targets
 from dpergm.api.tables import Table, Text, number
 from dpergm.contracts.arrays import Floats, Ints
@@ -27,10 +28,11 @@ from dpergm.files.stored_inputs import pack_inputs, unpack_data, unpack_model
 from dpergm.inference.bayes.prior import Prior
 from dpergm.inference.bayes.sample import refuse_the_senseless, sample
 from dpergm.inference.bayes.stages import Mixing, Sample
+from dpergm.inference.constrained import prepared
 from dpergm.inference.problem import Estimate, Problem
-from dpergm.model.bound import BoundModel, bind
+from dpergm.model.bound import BoundModel
+from dpergm.model.constraints import Constraints, formula_of
 from dpergm.model.evaluate import values
-from dpergm.model.formula import as_model
 from dpergm.sampling.chain import Sampler
 
 _TITLES = {
@@ -49,6 +51,7 @@ def posterior(
     seed: Any = None,
     prior: PriorChoice = "weak",
     offset_coef: float | Sequence[float] | None = None,
+    constraints: Constraints = None,
     target_stats: Mapping[str, float] | Sequence[float] | None = None,
     ess: int = 400,
     max_steps: int | None = None,
@@ -69,22 +72,23 @@ def posterior(
         max_steps: The work limit, in steps of all chains. By default it grows with the network.
         sampler: For the chains on networks. By default, small networks are swept dyad by dyad.
         chains: Chains of coefficients. By default 4, or 8 where the likelihood is exact.
-        offset_coef, target_stats, workers, progress: As in `fit`.
+        offset_coef, constraints, target_stats, workers, progress: As in `fit`.
     """
     ess = arguments.whole(ess, "ess", 20)
-    observed = Observed.of(data if target_stats is None else nodes_of(data))
-    bound = bind(as_model(model), observed.node_list).with_offsets(offset_coef)
+    observed = Observed.of(data) if target_stats is None else nodes_of(data)
+    bound = observed.bind(model, constraints).with_offsets(offset_coef)
     options = {"max_steps": max_steps, "sampler": sampler, "chains": chains, "workers": workers}
     with arguments.sampling(seed, progress, **options) as settings:
         if target_stats is not None:
             observed = with_targets(bound, target_stats, settings)
-        problem = observed.problem(bound)
+        problem, held = prepared(observed.problem(bound), settings)
         refuse_the_senseless(problem)
-        chosen = read_prior(prior, bound)
-        found = sample(problem, chosen, ess, settings, sampler is None)
+        chosen = read_prior(prior, problem.model)
+        found = sample(problem, chosen, ess, settings, sampler is None and not bound.rules)
+        found = attrs.evolve(found, warnings=held + found.warnings)
     for message in found.warnings:
         warnings.warn(message, DpergmWarning, stacklevel=2)
-    return Posterior(observed, bound, chosen, found)
+    return Posterior(observed, problem.model, chosen, found)
 
 
 class Posterior:
@@ -172,6 +176,11 @@ class Posterior:
         return self._bound.model
 
     @property
+    def constraints(self) -> str | None:
+        """As a formula."""
+        return formula_of(self._bound.constraints)
+
+    @property
     def data(self) -> Any:
         """The network, release or releases that the posterior is given."""
         return self._observed.data
@@ -229,7 +238,7 @@ class Posterior:
         networks = [Network(bound.nodes, draw.ties) for draw in drawn]
         if output == "networks":
             return networks
-        return np.array([values(bound.statistics, network) for network in networks])
+        return np.array([values(bound.statistics, network)[: bound.width] for network in networks])
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one zip file, which `load_posterior` opens. It holds the data too."""
@@ -256,7 +265,7 @@ class Posterior:
         header = ["", "Mean", "SD", "2.5%", "97.5%", "ESS", "R-hat", "Prior", "Narrowed", ""]
         title = f"Posterior ({_TITLES[self.method]})"
         title += "" if self.converged else " (NOT CONVERGED)"
-        above = [f"Formula: {self.model}", *self._observed.describe(), describe(self._prior)]
+        above = [*describe_model(self._bound), *self._observed.describe(), describe(self._prior)]
         fixed = zip(self._bound.names, self._bound.fixed, strict=True)
         below = ["---", "Narrowed: by how much the data made the SD smaller than the prior's."]
         below += [
@@ -277,18 +286,21 @@ class Posterior:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A bound model holds functions that need not pickle, so it is bound anew."""
-        return _rebind, (self._observed, self.model, self._bound.fixed, self._prior, self._sample)
+        bound, rest = self._bound, (self._prior, self._sample)
+        return _rebind, (self._observed, self.model, bound.constraints, bound.fixed, *rest)
 
 
-def _rebind(observed: Observed, model: Model, fixed: Floats, *rest: Any) -> Posterior:
-    return Posterior(observed, bind(model, observed.node_list).fixing(slice(None), fixed), *rest)
+def _rebind(
+    observed: Observed, model: Model, constraints: Any, fixed: Floats, *rest: Any
+) -> Posterior:
+    return Posterior(observed, observed.bind(model, constraints).fixing(slice(None), fixed), *rest)
 
 
 def load_posterior(path: PathLike, *, max_bytes: float = MAX_BYTES) -> Posterior:
     """Open a saved posterior. No code in the file is run; its terms must be installed."""
     with open_container(path, stored.KIND, stored.VERSION, max_bytes=max_bytes) as contents:
         observed = Observed.from_stored(unpack_data(*contents))
-        bound = unpack_model(contents[0], observed.node_list)
+        bound = unpack_model(contents[0], observed.node_list, observed.network)
         return Posterior(observed, *stored.unpack(*contents, bound))
 
 

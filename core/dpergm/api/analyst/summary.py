@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dpergm.api.analyst.intervals import Intervals
 from dpergm.api.tables import Table, number
 from dpergm.inference.problem import Estimate
+from dpergm.model.bound import BoundModel
 
 _TITLES = {
     "exact": "Maximum Likelihood Results (exact)",
@@ -24,6 +25,12 @@ def stars(p: float) -> str:
     return next(
         (s for limit, s in ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, ".")) if p < limit), ""
     )
+
+
+def describe_model(model: BoundModel) -> list[str]:
+    """Lines for a summary."""
+    under = " + ".join(one.brief for one in model.constraints)
+    return [f"Formula: {model.model}", *([f"Constraints: ~{under}"] if under else [])]
 
 
 def fit_table(

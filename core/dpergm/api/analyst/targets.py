@@ -15,17 +15,15 @@ from dpergm.inference.problem import Settings
 from dpergm.model.bound import BoundModel, numbers
 
 
-def nodes_of(data: Any) -> Network:
-    """The network without ties on the data's nodes."""
-    if not isinstance(data, NodeList):
-        observed = Observed.of(data)
-        if observed.releases:
-            raise DpergmError(
-                "target_stats are taken as exact, and would replace the release. Leave them out "
-                "to fit the release, or pass release.node_list."
-            )
-        data = observed.node_list
-    return Network(data, np.zeros(0, np.int64))
+def nodes_of(data: Any) -> Observed:
+    """The data that go with targets: a network, or a node list alone."""
+    observed = Observed(data) if isinstance(data, NodeList) else Observed.of(data)
+    if observed.releases:
+        raise DpergmError(
+            "target_stats are taken as exact, and would replace the release. Leave them out "
+            "to fit the release, or pass release.node_list."
+        )
+    return observed
 
 
 def with_targets(model: BoundModel, given: Any, settings: Settings) -> Observed:
@@ -35,7 +33,7 @@ def with_targets(model: BoundModel, given: Any, settings: Settings) -> Observed:
             raise DpergmError(f"With target_stats, {term} must fix all its coefficients or none.")
     wanted = np.concatenate(
         [
-            np.full(len(p.statistic.names), not model.is_offset[p.coefficients.start])
+            np.full(len(p.statistic.names), not model.is_offset[p.coefficients].all())
             for p in model.parts
         ]
     )

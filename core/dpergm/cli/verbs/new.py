@@ -17,7 +17,7 @@ from dpergm.contracts.errors import DpergmError
 
 
 @click.command("new")
-@click.argument("kind", type=click.Choice(["term", "mechanism", "sampler", "format"]))
+@click.argument("kind", type=click.Choice(["term", "mechanism", "sampler", "constraint", "format"]))
 @click.argument("name")
 @click.option(
     "--into",

@@ -55,7 +55,7 @@ def _lines(report: dict[str, Any]) -> list[str]:
             if one["provider"] == provider:
                 names.setdefault(one["kind"], []).append(one["name"])
         for kind, listed in names.items():
-            lead = f"  {kind + 's:':12}"
+            lead = f"  {kind + 's:':13}"
             lines += textwrap.wrap(
                 ", ".join(listed), 80, initial_indent=lead, subsequent_indent=" " * len(lead)
             )

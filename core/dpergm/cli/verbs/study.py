@@ -9,6 +9,7 @@ import click
 from dpergm.cli.mechanism_options import make_mechanism, mechanism_options
 from dpergm.cli.options import load_network, network_options
 from dpergm.cli.output import json_option, show
+from dpergm.cli.results import constraints_option
 from dpergm.cli.study_options import run_study, study_facts, study_options
 
 
@@ -49,6 +50,7 @@ def _choice(text: str) -> dict[str, Any]:
 @click.option(
     "--if-unobserved", type=click.Choice(["public", "absent"]), help="As in `dpergm release`."
 )
+@constraints_option
 @study_options
 @network_options
 @json_option

@@ -17,6 +17,7 @@ from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.contracts.statistic import PerDyad
 from dpergm.inference import diagnosis
+from dpergm.inference.constrained import allowed
 from dpergm.inference.exact.dyads import dyad_rows
 from dpergm.inference.exact.maximum import climb
 from dpergm.inference.exact.rows import Rows, Table, evaluate, partition
@@ -28,6 +29,7 @@ from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.newton import flat_directions
 from dpergm.inference.problem import Problem, Settings
 from dpergm.model.bound import BoundModel
+from dpergm.model.constraints import loosened
 from dpergm.sampling.chain import Chain, TooManyTiesError
 from dpergm.sampling.folding import fold
 from dpergm.sampling.runs import sweep
@@ -67,6 +69,8 @@ def forbids_by_dependence(model: BoundModel) -> bool:
 def find_start(problem: Problem, settings: Settings) -> Start:
     settings.report("Finding a start", 0.02)
     model, ties = problem.model, problem.ties
+    if not all(part.rule.single_toggles for part in model.rules if part.weight):
+        return _without_constraints(problem, settings)
     table = change_table(problem, ties, settings)
     geometry, model, warnings = identified(Geometry.of(table, model), model)
     if problem.likelihood.rest:  # one dyad at a time says little here
@@ -153,6 +157,17 @@ def _refuse_separation(
             raise diagnosis.runs_off(problem, model.fixing(free, 0), ran, motion, safe)
 
 
+def _without_constraints(problem: Problem, settings: Settings) -> Start:
+    """Where no dyad can change alone, their pseudo-likelihood under the constraints is flat."""
+    model, own = problem.model, slice(len(problem.model.names))
+    found = find_start(problem.widened(loosened(model, len(problem.ties))), settings)
+    whole = found.geometry
+    geometry = Geometry(whole.gram[own, own], whole.nonzero[own], whole.lowest[own])
+    ties = allowed(model, problem.likelihood, found.ties, settings.rng)
+    model = model.fixing(own, found.model.fixed[own])
+    return Start(model, geometry, found.safe[own], found.coef[own], ties, found.warnings)
+
+
 def matching(
     model: BoundModel, wanted: Bools, values: Floats, settings: Settings
 ) -> tuple[Ints, Floats]:
@@ -205,6 +220,7 @@ def _annealed(
     finite = attrs.evolve(model, fixed=np.clip(model.fixed, -_FAR, _FAR))
 
     def refit(ties: Ints, dependent: bool, start: Floats) -> tuple[Floats, float]:
+        ties = allowed(finite, None, ties, settings.rng)
         table = change_table(_as_true(model, ties), ties, settings)
         start = np.where(model.free, start, 0.0)
         coef, moved = _climb(table, _simpler(finite)[dependent], geometry, start)
