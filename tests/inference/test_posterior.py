@@ -172,3 +172,24 @@ def test_simulation_based_calibration():
         found = posterior(released(seen, 0.9), formula, seed=rng, ess=30, chains=2)
         ranks += list((found.draws.to_numpy() < coef).mean(axis=0))
     assert chisquare(np.histogram(ranks, 4, (0, 1))[0]).pvalue > 0.001
+
+
+def test_target_statistics_of_an_independent_model():
+    found = posterior(E18, "edges", PRIOR[:1], target_stats=[7], seed=1)
+    assert_matches(found, *on_a_grid(lambda at: binom.logpmf(7, 10, expit(at[:, 0])), PRIOR[:1]))
+
+
+def test_node_effects_from_noisy_degrees_match_weighted_draws_of_the_prior():
+    """The prior is narrow, so that networks drawn from it come near enough to the release."""
+    n, rng, decay = 14, np.random.default_rng(0), 0.3
+    effects = rng.normal(-0.4, 0.6, (40_000, n))
+    ties = np.triu(rng.random((40_000, n, n)) < expit(effects[:, None] + effects[..., None]), 1)
+    degrees = ties.sum(axis=1) + ties.sum(axis=2)
+    seen, empty = np.append(degrees[0, 1:], -2), random_network(n, density=0)
+    weights = softmax(-decay * abs(degrees - seen).sum(axis=1))
+    assert 1 / (weights @ weights) > 400
+    mean = weights @ effects
+    mechanism = dpergm.mechanisms.noisy_degrees(2 * decay)
+    release = dpergm.Release.from_payload(empty.node_list, mechanism, {"degrees": seen})
+    found = posterior(release, "sociality(nodes=TRUE)", [(-0.4, 0.6)] * n, seed=1)
+    assert_matches(found, mean, np.sqrt(weights @ (effects - mean) ** 2))

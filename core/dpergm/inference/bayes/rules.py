@@ -22,6 +22,7 @@ class Rules:
 
     # Hamiltonian moves.
     acceptance: float = 0.85  # higher than usual, for the narrow end of a funnel
+    few_coefficients: int = 50  # with which twice the walkers cost hardly more
     most_leaps: int = 48
 
     # Annealed likelihoods.

@@ -15,7 +15,8 @@ from dpergm.contracts.likelihood import DyadEvidence, Likelihood
 from dpergm.contracts.network import Network
 from dpergm.inference.bayes import langevin, marginal, stages
 from dpergm.inference.bayes.checks import checked, rebounding
-from dpergm.inference.bayes.hamiltonian import Hamiltonian, row_by_row, table_loglik
+from dpergm.inference.bayes.degrees import NoisyDegrees
+from dpergm.inference.bayes.hamiltonian import Hamiltonian, Logliks, row_by_row, table_loglik
 from dpergm.inference.bayes.mode import find_mode, scale_at
 from dpergm.inference.bayes.prior import Prior
 from dpergm.inference.bayes.rules import RULES
@@ -25,10 +26,11 @@ from dpergm.inference.estimate import refuse_the_hopeless
 from dpergm.inference.exact.choice import exact_likelihood
 from dpergm.inference.exact.dyads import dyad_rows
 from dpergm.inference.exact.pairs import Pairs
-from dpergm.inference.exact.rows import Exact, Table, normalize
+from dpergm.inference.exact.rows import Exact, Loglik, Table, normalize
 from dpergm.inference.geometry import Geometry, identified
 from dpergm.inference.montecarlo.start import find_start
 from dpergm.inference.problem import Problem, Settings
+from dpergm.model.bound import BoundModel
 from dpergm.sampling.annealing import Annealer
 from dpergm.sampling.folding import fold
 from dpergm.sampling.gibbs import Dyads
@@ -49,6 +51,9 @@ def sample(
     if not likelihood.rest and likelihood.dyads.says_nothing(model.nodes):
         found = _by_sums(Exact.of("exact", lambda: []), problem, prior, ess, settings)
         return checked(found, None, ess, settings)
+    if degrees := NoisyDegrees.of(problem):
+        drawn = _by_leaps(degrees.loglik, degrees.logliks, model, prior, ess, settings)
+        return checked(Sample("moments", *drawn), model, ess, settings)
     few = Pairs(model, likelihood.dyads).n_kinds <= RULES.most_kinds
     if few and (exact := exact_likelihood(problem)):
         identified(Geometry.of(exact.table, model), model)
@@ -64,14 +69,27 @@ def _by_sums(
     exact: Exact, problem: Problem, prior: Prior, ess: float, settings: Settings
 ) -> Sample:
     model, loglik = problem.model, exact.for_intervals
-    mode, scale = find_mode(loglik, model, prior)
-    plain = not problem.likelihood.rest
-    walkers = settings.chains or RULES.walkers * (2 if plain and len(mode) < 50 else 1)
-    positions = mode + settings.rng.standard_normal((walkers, len(mode))) @ scale.T
+    plain = not problem.likelihood.rest and problem.targets is None
     logliks = table_loglik(exact.table, model) if plain else row_by_row(loglik, model)
-    kernel = Hamiltonian(logliks, prior, positions, settings.rng)
-    draws = prior.coefficients(stages.run(kernel, scale, ess, settings)[0])
-    return Sample(exact.method if loglik is exact.loglik else "moments", draws, kernel.steps)
+    if plain and settings.chains is None and len(prior.mean) < RULES.few_coefficients:
+        settings = attrs.evolve(settings, chains=2 * RULES.walkers)
+    method = exact.method if loglik is exact.loglik else "moments"
+    return Sample(method, *_by_leaps(loglik, logliks, model, prior, ess, settings))
+
+
+def _by_leaps(
+    loglik: Loglik,
+    logliks: Logliks,
+    model: BoundModel,
+    prior: Prior,
+    ess: float,
+    settings: Settings,
+) -> tuple[Floats, int]:
+    """The draws, and the steps that they took."""
+    mode, scale = find_mode(loglik, model, prior)
+    away = settings.rng.standard_normal((settings.chains or RULES.walkers, len(mode))) @ scale.T
+    kernel = Hamiltonian(logliks, prior, mode + away, settings.rng)
+    return prior.coefficients(stages.run(kernel, scale, ess, settings)[0]), kernel.steps
 
 
 def _weak_start(problem: Problem, prior: Prior) -> tuple[Floats, Floats] | None:
