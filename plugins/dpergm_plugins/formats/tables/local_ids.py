@@ -38,7 +38,7 @@ def has_full_ids(nodes: NodeList, how: Reading) -> bool:
 def unique_ids(name: str, ids: list[Any], attributes: Mapping[str, Attribute], how: Reading) -> Any:
     """The ids of a node list or of respondents, with their blocks if they need them."""
     is_local = has_full_ids(how.nodes, how) if how.nodes else len(set(ids)) < len(ids)
-    if not is_local or how.blocks not in attributes:
+    if not is_local or how.blocks is None or how.blocks not in attributes:
         return ids
     return _with_blocks(name, attributes[how.blocks].values, ids, how)
 
