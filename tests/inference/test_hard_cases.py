@@ -158,12 +158,12 @@ def test_a_model_of_one_count_that_is_zero():
     assert fit.loglik == pytest.approx(-math.log(768), abs=0.1)  # the graphs without isolates
 
 
-def test_a_decay_is_held_at_its_least_value():
-    club = dpergm.datasets.load("karate")
-    with pytest.warns(DpergmWarning, match="gwesp.decay runs off to its least value, 0"):
-        fit = dpergm.fit(club, "edges + gwesp(0.5, fixed=FALSE)", method="mple")
-    fixed = dpergm.fit(club, "edges + gwesp(0, fixed=TRUE)", method="mple")
-    assert values(fit.coef) == pytest.approx([*values(fixed.coef), 0], abs=1e-5)
+@pytest.mark.parametrize("start", [0.1, 0.5, 2])
+def test_a_decay_that_runs_off_is_named(start):
+    """By logistic regression on changes from the definition, the log pseudo-likelihood is -206.9
+    at a decay of 0, -209.6 at 1, -206.1 at 4 and -205.6 at 8."""
+    with pytest.raises(dpergm.NoFiniteEstimateError, match=r"gwesp\.decay grows.*fixed=TRUE"):
+        dpergm.fit(dpergm.datasets.load("karate"), f"edges + gwesp({start})", method="mple")
 
 
 @pytest.mark.parametrize("lower", [0.5, 3.5])

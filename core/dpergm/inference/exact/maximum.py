@@ -14,6 +14,8 @@ from dpergm.inference.newton import Point, flat_directions, inverse, maximize
 from dpergm.inference.problem import Estimate, Problem, Settings, prior_precision
 from dpergm.model.bound import BoundModel
 
+_OTHER_SHAPE = 3.0  # a second start, as a likelihood can rise toward both ends of a decay
+
 
 def climb(
     loglik: Loglik,
@@ -49,7 +51,10 @@ def fit_exactly(exact: Exact, problem: Problem, settings: Settings) -> Estimate:
         return exact.loglik(model, free)
 
     while True:  # each turn holds one more coefficient
-        point, done = climb(watched, model, geometry, precision, coef)
+        shapes = model.is_shape & model.free
+        starts = [coef, coef + _OTHER_SHAPE * shapes] if shapes.any() else [coef]
+        climbs = (climb(watched, model, geometry, precision, start) for start in starts)
+        point, done = max(climbs, key=lambda one: round(one[0].value, 6))
         first, coef, basis = coef, model.complete(point.at), geometry.basis(model.free)
         if not done:
             raise _unfinished(problem, model, geometry, coef - first, coef)
