@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 from scipy.special import expit
 
+import block_support
 import dpergm
 from dpergm.analysis import effects
 from dpergm.cli import main
@@ -53,6 +54,51 @@ def test_chances(kind, formula, keep):
     frame = fit.predict(conditional=False, n=500, seed=1)
     assert_near(frame, "probability", given(seen.with_unobserved(pairs)))
     assert frame.mcse.any() == (fit.method != "exact")
+
+
+def test_chances_within_blocks():
+    graphs, formula, seen = block_support.case("undirected")
+    fit = dpergm.fit(released(seen, 0.95), formula, seed=1, prior=2)
+    expected = graphs.chances(formula, values(fit.coef)) @ graphs.bits
+    assert_near(fit.predict(conditional=False, seed=1), "probability", expected)
+    with refused("two blocks"):
+        fit.predict([("0", "1")])
+
+
+def test_chances_under_a_constraint():
+    graphs, formula, seen = case("undirected")
+    pairs = dpergm.Network(graphs.nodes, graphs.keys).edges()
+    kept = np.where(graphs.a.sum(axis=2).max(axis=1) <= 3, 0, -np.inf)
+
+    def given(fit, network, keep):
+        evidence = graphs.evidence(network, keep, keep) + kept
+        return graphs.chances(formula, values(fit.coef), evidence) @ graphs.bits
+
+    for keep in (1.0, 0.9):
+        data = seen if keep == 1 else released(seen, keep)
+        fit = dpergm.fit(data, formula, constraints="~bd(maxout=3)", seed=1, prior=2)
+        others = [given(fit, seen.with_unobserved([p]), keep)[k] for k, p in enumerate(pairs)]
+        assert_near(fit.predict(n=2500, seed=1), "probability", others)
+    expected = given(fit, seen.with_unobserved(pairs), 1.0)
+    assert_near(fit.predict(conditional=False, n=1000, seed=1), "probability", expected)
+    assert (fit.marginal_effects(seed=1).stderr > 0).all()
+
+    gaps = seen.with_unobserved([("3", "5"), ("0", "4")])
+    fit = dpergm.fit(gaps, formula, constraints="~bd(maxout=3)", seed=1, prior=2)
+    logs, every = graphs.statistics(formula) @ values(fit.coef) + kept, np.arange(len(kept))
+    drawn = graphs.chances(formula, values(fit.coef), graphs.evidence(gaps) + kept)
+    every, flips = every[drawn > 0, None], 1 << np.arange(len(pairs))[::-1]
+    expected = drawn[drawn > 0] @ expit(logs[every | flips] - logs[every & ~flips])
+    assert_near(fit.predict(n=1000, seed=1), "probability", expected)
+
+
+def test_a_fixed_number_of_ties_leaves_only_unconditional_chances():
+    _, _, seen = case("undirected")
+    fit = dpergm.fit(seen, "triangle", constraints="~edges", seed=1)
+    assert fit.predict(conditional=False, seed=1).probability.sum() == pytest.approx(seen.n_edges)
+    for ask in (fit.predict, fit.marginal_effects):
+        with refused("other dyads decide each tie"):
+            ask()
 
 
 def test_a_release_of_statistics_is_conditioned_on_whole():

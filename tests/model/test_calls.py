@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import dpergm
+from dpergm.api.analyst.observed import Observed
 from dpergm.model.bound import bind
 from dpergm.plugin import as_model
 from file_support import refused
@@ -44,7 +45,7 @@ def test_a_call_binds_and_has_its_values(case):
         return
     model = as_model(case["formula"])
     assert as_model(str(model)) == model
-    assert bind(model, net.node_list).names
+    assert Observed.of(net).bind(model, case.get("constraints")).names
     if "values" in case:
         found = dpergm.statistics(net, model)
         assert list(found.values()) == pytest.approx(list(case["values"].values()))

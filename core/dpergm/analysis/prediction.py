@@ -42,6 +42,12 @@ def networks(
         yield chain.state.ties()
 
 
+def keeps_certainties(problem: Problem) -> bool:
+    """Under a constraint between dyads, a dyad that was seen without noise can rule out states of
+    the unknown ones. No weight brings those back, so they stay drawn given all that was seen."""
+    return not problem.complete and not all(part.is_independent for part in problem.model.rules)
+
+
 def chances(
     problem: Problem, conditional: bool, coef: Floats, keys: Ints, n: int, settings: Settings
 ) -> Chances:
@@ -60,6 +66,7 @@ def chances(
     # data, which weighing them by 1 / P(that data | the other dyads) takes out again.
     evidence = seen.dyads.at(keys).T
     evidence = np.exp(evidence - evidence.max(axis=0))
+    divided = np.where(evidence.all(axis=0) | (not keeps_certainties(problem)), evidence, 1.0)
     sums, first = np.zeros((5, len(keys))), np.zeros(len(keys))
     drawn = networks(problem, conditional, weights, n, settings)
     for number, ties in enumerate(drawn):
@@ -69,7 +76,7 @@ def chances(
             own = np.append(weights, np.ones(changes.shape[1] - len(weights)))
             both = normalize(Rows(changes[None], evidence[:, some], own[:0]).log_odds(own))[1]
             first[some] = first[some] if number else both[1]
-            w = 1 / np.maximum((both * evidence[:, some]).sum(axis=0), 1e-100)
+            w = 1 / np.maximum((both * divided[:, some]).sum(axis=0), 1e-100)
             gap = w * (both[1] - first[some])  # small where p hardly varies, so nothing cancels
             sums[:, some] += [w, gap, w * w, w * gap, gap * gap]
     total, gaps, squares, products, gap_squares = sums

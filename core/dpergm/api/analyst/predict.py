@@ -32,10 +32,16 @@ def predict(fit: "Fit", dyads: Any, conditional: bool, n: int, seed: Any, progre
             "This fit has target statistics and no network to condition on. "
             "Use conditional=False (--unconditional)."
         )
-    tails, heads = _ends(nodes, dyads)
+    fixing = [part.constraint.name for part in fit._bound.rules if not part.rule.single_toggles]
+    if conditional and observed.is_complete and fixing:
+        raise DpergmError(
+            f"Under the constraint {fixing[0]}, the other dyads decide each tie. "
+            "Use conditional=False (--unconditional)."
+        )
+    problem, (tails, heads) = fit._problem(), _ends(nodes, dyads)
     with arguments.sampling(seed, progress) as settings:
         coef, keys = fit._estimate.coef, nodes.keys(tails, heads)
-        found = prediction.chances(fit._problem(), conditional, coef, keys, n, settings)
+        found = prediction.chances(problem, conditional, coef, keys, n, settings)
     ids = pd.Index(nodes.ids, tupleize_cols=False)
     columns = {"source": ids[tails], "target": ids[heads], "probability": found.given_others}
     columns["mcse"] = found.mcse
@@ -43,6 +49,8 @@ def predict(fit: "Fit", dyads: Any, conditional: bool, n: int, seed: Any, progre
     if conditional and observed.releases:
         columns["denoised"] = found.given_all
         notes.append("`denoised` is that chance given the whole release.")
+    elif conditional and prediction.keeps_certainties(problem):
+        notes.append("The unobserved dyads are drawn given all observed ones, this one too.")
     return noted(columns, notes + observed.describe(), observed.is_private)
 
 
