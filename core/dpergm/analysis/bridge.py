@@ -17,7 +17,7 @@ from dpergm.sampling.runs import bounded, sweep
 _STRIDE = 1.2  # standard deviations of the log weight between two points
 _ONE_POINT = 0.7
 _LEAST_FADE = 0.002
-_FIRST_EFFORT = 0.5  # however short the first stride, the divergence needs the mean there
+_LEAST_EFFORT = 0.02
 _MOST_POINTS = 20_000
 _LEAST_EFFECTIVE = 25
 
@@ -32,11 +32,18 @@ class Crossing:
 
 
 def cross(
-    chain: Chain, start: Floats, end: Floats, error: float, steps: float, report: Report
+    chain: Chain,
+    start: Floats,
+    end: Floats,
+    error: float,
+    steps: float,
+    report: Report,
+    first: float = 0.0,
 ) -> Crossing:
     """Aims for this Monte Carlo error, but spends little more than `steps` on reaching it.
 
-    Where only one of the ends has an infinite weight, it must be `start`.
+    Where only one of the ends has an infinite weight, it must be `start`. That point then
+    gets at least the share `first` of the work, as the divergence needs its mean.
     """
     # Far enough out, a finite weight cannot be told from an infinite one.
     leaves_infinity = np.isinf(start) & (start != end)
@@ -57,8 +64,10 @@ def cross(
             ahead = min(_STRIDE / max(spread, 1e-9), 1 - at, longest, 2 * behind or 1.0)
             ahead = min(ahead, max((1 - at) / 4, _LEAST_FADE)) if fades else ahead
             share = 1.0 if alone else (behind + ahead) / 2
-            effort = max(share, _FIRST_EFFORT) if at == 0 and longest < 1 else share
-            wanted = max(spread**2 * effort / error**2, 400 * effort)
+            # On the way from infinity, most of the variance lies in a few short strides, and
+            # some in networks that are rare.
+            effort = share if longest == 1 else max(share, first if at == 0 else _LEAST_EFFORT)
+            wanted = max(spread**2 * effort / error**2, 400 * (share if longest == 1 else 1))
             n = int(min(wanted * _time(pilot), steps * effort / interval, 1 << 20))
             slope = np.append(pilot, chain.draw(n, interval)[:, : len(shift)] @ shift)
             mean = float(slope.mean())

@@ -140,7 +140,7 @@ def divergence(
         return np.inf
     chain = _chain(both, None, ties, settings)
     return cross(
-        chain, first, second, 2.5 * _ERROR, _steps(settings) / 5, settings.report
+        chain, first, second, 2.5 * _ERROR, _steps(settings) / 5, settings.report, first=0.5
     ).divergence
 
 

@@ -78,9 +78,7 @@ def held(model: BoundModel, ties: Ints, settings: Settings) -> tuple[BoundModel,
     for _ in range(most // _BLOCK):
         changes = outside.changes()
         prevented += np.count_nonzero(changes, axis=0)
-        of_flat += int(
-            (np.abs(changes @ flat) > 1e-6 * np.abs(changes) @ np.abs(flat)).any(1).sum()
-        )
+        of_flat += int((np.abs(changes @ flat) > 1e-6 * scale @ np.abs(flat)).any(axis=1).sum())
     names, sure = np.array(model.names)[linear], _SURE * max(outside.moves / inside.moves, 1)
     if of_flat >= sure:
         involved = np.abs(flat * np.sqrt(np.diag(gram))[:, None]).max(axis=1) > 1e-4

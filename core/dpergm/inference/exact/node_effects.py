@@ -76,7 +76,7 @@ class NodeEffects:
         plain = (
             model.free.sum() > _FEW and not any(model.curves()) and not np.isinf(model.fixed).any()
         )
-        if not (plain and parts and size <= _MOST_EFFECTS):
+        if model.rules or not (plain and parts and size <= _MOST_EFFECTS):
             return None
         if np.min(nodes.dyads.side_sizes) < (1 if nodes.bipartite else 3):
             return None  # there, even degrees that balance are bound to each other
