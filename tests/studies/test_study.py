@@ -255,3 +255,12 @@ def test_one_command_reruns_a_study(tmp_path):
     ran = CliRunner().invoke(main, [*line, "--data", str(SHARED / "data"), "-o", str(tmp_path)])
     assert "(45.73)" in ran.stdout
     assert len(pd.read_csv(tmp_path / "enron-uniform/mechanisms.csv")) == 12
+
+
+@needs_shared
+def test_statistics_are_set_beside_randomized_response(tmp_path):
+    line = ["reproduce", "enron", "--only", "statistics", "-B", "1", "--workers", "1"]
+    CliRunner().invoke(main, [*line, "--data", str(SHARED / "data"), "-o", str(tmp_path)])
+    table = pd.read_csv(tmp_path / "enron-statistics/mechanisms.csv").query("fit != 'naive'")
+    assert table["epsilon"].round(6).tolist() == [1, 2, 4, 8] * 2
+    assert (tmp_path / "mechanisms.png").stat().st_size

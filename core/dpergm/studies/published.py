@@ -10,6 +10,7 @@ from dpergm.studies.replicate import FITS
 from dpergm.studies.result import Study
 
 _TABULATED_FLIP = 0.02
+_CONTESTED = (1, 2, 4, 8)  # the ε at which releases of statistics meet randomized response
 
 
 @attrs.frozen
@@ -17,13 +18,15 @@ class Case:
     """`stratum` is an attribute, a level, the ε within that level, and the ε elsewhere.
 
     `published` has for each coefficient the true network's estimate, and then at a flip of 2%
-    the mean and MSE of the noise-aware fit and of the naive one.
+    the mean and MSE of the noise-aware fit and of the naive one. `cap` is the `max_degree` of a
+    release of statistics, which the paper does not study.
     """
 
     formula: str
     flips: tuple[float, ...]
     stratum: tuple[str, Any, float, float] | None
     published: dict[str, tuple[float, float, float, float, float]]
+    cap: int | None = None
 
     def designs(self) -> dict[str, Any]:
         """The mechanisms of each study of this network."""
@@ -39,6 +42,11 @@ class Case:
                 ),
                 f"ε = {within}": uniform(epsilon=within),
             }
+        counts = mechanisms["dpergm::noisy_statistics"]
+        designs["statistics"] = {
+            **{f"randomized response, ε = {at}": uniform(epsilon=at) for at in _CONTESTED},
+            **{f"statistics, ε = {at}": counts(self.formula, at, self.cap) for at in _CONTESTED},
+        }
         return designs
 
     def comparison(self, uniform: Study) -> Table:
@@ -92,6 +100,7 @@ CASES = {
             "nodematch.office": (1.41, 1.40, 0.01, 1.32, 0.02),
             "nodematch.practice": (0.84, 0.81, 0.01, 0.75, 0.01),
         },
+        cap=15,
     ),
     "teenage": Case(
         'edges + gwesp(0, fixed=TRUE) + degree1.5 + nodematch("drug", diff=TRUE)'
@@ -111,5 +120,6 @@ CASES = {
             "nodematch.sport.1": (-0.73, -1.11, 0.52, -0.42, 0.29),
             "nodematch.sport.alcohol": (1.31, 1.42, 0.17, 0.83, 0.28),
         },
+        cap=5,
     ),
 }

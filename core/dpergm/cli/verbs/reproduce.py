@@ -24,7 +24,9 @@ _NAMES = ("enron", "lazega", "teenage")
     help="Gets a folder for each study, from which the same command resumes.",
 )
 @click.option("--data", metavar="FOLDER", help="The published files, in place of a download.")
-@click.option("--only", type=click.Choice(["uniform", "stratified"]), help="One kind of study.")
+@click.option(
+    "--only", type=click.Choice(["uniform", "stratified", "statistics"]), help="One kind of study."
+)
 @click.option("--seed", default=1, show_default=True, help="Fixes every number.")
 @study_options
 @json_option
@@ -38,9 +40,13 @@ def command(
 ) -> None:
     """Rerun the case studies of Karwa, Krivitsky and Slavković (2017).
 
-    By default, the uniform and stratified studies of all three networks.
+    By default, the uniform and stratified studies of all three networks, and one that sets
+    releases of statistics beside randomized response.
     """
     from dpergm import datasets
+    from dpergm.files.atomic import atomic_write
+    from dpergm.plots.contest import plot_contest
+    from dpergm.studies.design import NOTICE
     from dpergm.studies.published import CASES
 
     studies = [
@@ -52,7 +58,7 @@ def command(
     if not studies:
         raise click.UsageError(f"The paper has no {only} study of {names[0]}.")
     networks = {name: datasets.load(name, folder=data) for name in {one[0] for one in studies}}
-    parts, facts = [], {}
+    parts, facts, contests = [], {}, {}
     for name, kind, mechanisms in studies:
         title, case, began = f"{name}-{kind}", CASES[name], time.monotonic()
         if options["progress"]:
@@ -63,4 +69,9 @@ def command(
         facts[title] = {"seconds": seconds, **study_facts(result)}
         if kind == "uniform":
             parts.append(case.comparison(result).text())
+        elif kind == "statistics":
+            contests[name] = result.to_frame("mechanisms")
+    if contests:
+        with atomic_write(output / "mechanisms.png", True) as file:
+            plot_contest(contests, NOTICE).savefig(file, format="png", dpi=130)
     show("\n\n".join(parts), facts, as_json)

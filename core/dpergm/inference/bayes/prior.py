@@ -123,7 +123,7 @@ def weak(
     if intercept is not None:
         rest = np.eye(len(mean)) - np.outer(intercept, plain * changes.mean(axis=0))
         covariance = rest @ covariance @ rest.T + sd**2 * np.outer(intercept, intercept)
-        fixed = model.weights(np.where(model.is_dependent, 0.0, model.complete(shape * mean)))
+        fixed = model.weights(np.where(model.is_dependent, 0.0, model.complete(mean * shape)))
         offset = first.mean(axis=0) @ np.where(np.isinf(fixed), 0.0, fixed)
         mean = mean + intercept * (sparse_log_odds(model.nodes) - offset)
     return Prior("weak", mean, covariance, model.lower()[free])

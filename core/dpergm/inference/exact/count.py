@@ -25,7 +25,7 @@ def described(model: BoundModel, likelihood: Likelihood) -> Likelihood:
         state = Toggler(likelihood.rest, nodes)
         tables.append(np.append(state.values.sum(), state.add(order).sum(axis=1)))
     logs = tables[0]
-    if not (np.isfinite(tables).all() and np.allclose(*tables)):
+    if not (np.isfinite(tables).all() and np.allclose(logs, tables[1])):
         return likelihood
 
     def log_chance(true: Floats) -> Floats:
