@@ -165,7 +165,7 @@ def test_a_term_from_a_notebook_cell_works_and_can_be_redefined(fresh_registry):
 
 
 def test_new_packages_install_and_pass_their_checks(tmp_path):
-    kinds, site = ("term", "mechanism", "sampler", "format"), tmp_path / "site"
+    kinds, site = ("term", "mechanism", "sampler", "constraint", "format"), tmp_path / "site"
     for kind in kinds:
         assert run("new", kind, f"my_{kind}", "--into", tmp_path).exit_code == 0
     folders = [tmp_path / f"dpergm-my-{kind}" for kind in kinds]
@@ -179,7 +179,7 @@ def test_new_packages_install_and_pass_their_checks(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert "4 passed" in tests.stdout, tests.stdout
+    assert "5 passed" in tests.stdout, tests.stdout
 
 
 @pytest.mark.parametrize(

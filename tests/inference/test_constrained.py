@@ -152,7 +152,7 @@ def test_two_fits_are_compared_under_their_constraints(fit):
     ("constraints", "method"), [("~bd(maxout=2)", "langevin"), ('~blockdiag("group")', "exact")]
 )
 def test_the_posterior(constraints, method, tmp_path):
-    options = {"prior": {"edges": (0, 1.5)}, "ess": 100, "seed": 1, "workers": 1}
+    options = {"prior": {"edges": (0, 1.5)}, "ess": 100, "chains": 2, "seed": 1, "workers": 1}
     post = dpergm.posterior(RELEASE, "edges", constraints=constraints, **options)
     allowed, evidence = log_allowed(GRAPHS, constraints, NETWORK), evidence_of(RELEASE)
     grid = np.linspace(-6, 8, 57)
@@ -167,6 +167,20 @@ def test_the_posterior(constraints, method, tmp_path):
     for one in dpergm.load_posterior(tmp_path / "post.zip"), pickle.loads(pickle.dumps(post)):
         assert one.constraints == constraints
         assert one.simulate(2, output="statistics", seed=1).shape == (2, 1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "constraints"), [("undirected", "~bd(maxout=2)"), ("directed", "~odegrees(1)")]
+)
+def test_within_blocks(kind, constraints):
+    rooms = {"undirected": "xyxyxyxy", "directed": "xyxyxy"}[kind]
+    graphs, formula = every_graph(len(rooms), kind, rooms), 'nodematch("group")'
+    seen = graphs.network([(0, 2), (0, 4), (2, 4), (4, 0), (1, 3), (3, 5), (5, 3), (1, 5)])
+    weights = log_allowed(graphs, constraints, seen) + graphs.evidence(seen, 0.8, 0.8)
+    options = {"n": 3000, "constraints": constraints, "seed": 1, "output": "statistics"}
+    draws = dpergm.simulate(released(seen, 0.8), formula, [0.7], **options)
+    exact = graphs.chances(formula, [0.7], weights) @ graphs.statistics(formula)
+    assert draws.mean() == pytest.approx(exact[0], abs=5 * draws.std() / 3000**0.5)
 
 
 def test_target_statistics():

@@ -13,6 +13,7 @@ import pytest
 import dpergm
 from dpergm.api.analyst.observed import Observed
 from dpergm.model.bound import bind
+from dpergm.model.constraints import complaint, under
 from dpergm.plugin import as_model
 from file_support import refused
 
@@ -46,6 +47,10 @@ def test_a_call_binds_and_has_its_values(case):
     model = as_model(case["formula"])
     assert as_model(str(model)) == model
     assert Observed.of(net).bind(model, case.get("constraints")).names
+    if "constraints" in case:
+        bound = under(bind(model, net.node_list), case["constraints"], net)
+        assert bound.rules
+        assert complaint(bound.nodes, bound.rules, net.ties) is None
     if "values" in case:
         found = dpergm.statistics(net, model)
         assert list(found.values()) == pytest.approx(list(case["values"].values()))

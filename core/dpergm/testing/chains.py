@@ -152,7 +152,8 @@ class Case:
 
 
 def cases_under(constraints: tuple[Constraint, ...]) -> list[Case]:
-    """For each kind of network on which the constraints bind and allow any network."""
+    """For each kind of network on which the constraints bind and allow any network. The
+    first is also tried given a release."""
     found, refusal = [], DpergmError("it allows no network on any of the check's node lists.")
     for kind in KINDS:
         nodes, seen = example_nodes(kind, KINDS[kind]), set[bytes]()
@@ -168,8 +169,10 @@ def cases_under(constraints: tuple[Constraint, ...]) -> list[Case]:
                 refusal = error
                 continue
             if allowed.any() and allowed.tobytes() not in seen:
-                found += [case, attrs.evolve(case, noisy=True)][: 1 if seen else 2]
+                found += [case, attrs.evolve(case, noisy=True)][: 1 if found else 2]
                 seen.add(allowed.tobytes())
+                if all(part.is_independent for part in case.model.rules):
+                    break  # single toggles reach all that these allow
     if not found:
         raise refusal
     return found

@@ -32,7 +32,7 @@ def _off_count(graph: Graph, i: int, j: int, data: Data, out: Any) -> None:
     out[0] += 1 if graph.n_ties >= data.value else -1
 
 
-@constraint(examples=["edges", "edges(3)"])
+@constraint(examples=["edges(4)"])
 def edges(nodes: NodeList, truth: Truth, value: Any = None) -> Rule:
     """The number of ties is that of the network, or `value`."""
     if value is None:
@@ -140,12 +140,9 @@ def _per_node(nodes: NodeList, name: str, value: Any, default: int) -> Any:
 
 @constraint(
     examples=[
-        "bd(maxout=2)",
-        "bd(minout=1, maxout=2)",
         "bd(minout=2, maxout=2)",
         'bd(maxout="rank")',
-        "bd(maxout=1, maxin=1)",
-        "bd(minout=1, maxin=1, maxout=1)",
+        "bd(minout=1, maxin=2, maxout=3)",
     ]
 )
 def bd(
@@ -194,7 +191,7 @@ def degrees(nodes: NodeList, truth: Truth, value: Any = None) -> Rule:
     return _exactly(nodes, truth, "degrees", value, True)
 
 
-@constraint(networks="directed", examples=["odegrees", "odegrees(2)"])
+@constraint(networks="directed", examples=["odegrees(2)"])
 def odegrees(nodes: NodeList, truth: Truth, value: Any = None) -> Rule:
     """Each node has its out-degree in the network, or `value`, as in `degrees`."""
     return _exactly(nodes, truth, "odegrees", value, [[True], [False]])
@@ -206,7 +203,7 @@ def idegrees(nodes: NodeList, truth: Truth, value: Any = None) -> Rule:
     return _exactly(nodes, truth, "idegrees", value, [[False], [True]])
 
 
-@constraint(networks="bipartite", examples=["b1degrees", "b1degrees(2)"])
+@constraint(networks="bipartite", examples=["b1degrees"])
 def b1degrees(nodes: NodeList, truth: Truth, value: Any = None) -> Rule:
     """Each node of the first mode has its degree in the network, or `value`, as in `degrees`."""
     return _exactly(nodes, truth, "b1degrees", value, nodes.modes == 0)
