@@ -10,12 +10,13 @@ import dpergm
 from block_support import case, rooms
 from dpergm.analysis import features
 from dpergm.inference.hidden_mode import Rivals, most_entropy
+from dpergm.inference.planning.pieces import Pieces
 from dpergm.model.bound import bind
 from dpergm.model.evaluate import Toggler
-from dpergm.plugin import Proposal, as_model, sampler
+from dpergm.plugin import Derived, Proposal, as_model, sampler
 from dpergm.sampling import folding
 from dpergm.sampling.mixing import error_of_mean
-from every_graph import released, values
+from every_graph import every_graph, released, values
 from support import KINDS
 
 
@@ -162,3 +163,29 @@ def test_blocks_that_would_all_fill_up_are_a_hidden_mode():
     # A complete block weighs 435 × -2.5 + 4060 × the coefficient, and a sparse one about 34.
     assert rivals.outweighing(np.array([-2.5, 0.29]), mean, entropy)
     assert not rivals.outweighing(np.array([-2.5, 0.26]), mean, entropy)
+
+
+def test_a_forecast_by_blocks_agrees_with_one_block_summed_over_every_graph():
+    graphs, formula, coef = every_graph(4, "undirected"), "edges + triangle", [-0.5, 0.6]
+    statistics, chances = graphs.statistics(formula), graphs.chances(formula, coef)
+    centered = statistics - chances @ statistics
+    flips = (graphs.bits[:, None] != graphs.bits).sum(axis=2)
+    joint = 0.15**flips * 0.85 ** (6 - flips) * chances
+    scores = joint @ centered / joint.sum(axis=1, keepdims=True)
+    clean, kept = centered.T * chances @ centered, scores.T * joint.sum(axis=1) @ scores
+    growth = np.sqrt(np.diag(np.linalg.inv(kept)) / np.diag(np.linalg.inv(clean)))
+    mechanism = dpergm.mechanisms.randomized_response(flip=0.15)
+    plan = dpergm.plan(rooms([4] * 64), mechanism, model=formula, coef=coef, seed=1)
+    assert values(plan.se_growth) == pytest.approx(growth, rel=0.1)
+
+
+def test_statistics_that_are_no_sum_over_blocks_are_not_split():
+    network = rooms([6] * 8)
+    plain = bind(as_model("edges + triangle"), network.node_list)
+    squared = Derived("squared", _squared, parts=plain.statistics[:1])
+    assert Pieces(plain, network.ties).count == 8
+    assert Pieces(plain.recording([squared]), network.ties).count == 1
+
+
+def _squared(values, data):
+    return values[0] ** 2

@@ -15,6 +15,7 @@ from dpergm.contracts.statistic import Statistic
 from dpergm.contracts.term import Model
 from dpergm.inference.planning.exact import is_summable, summed
 from dpergm.inference.planning.information import Information, whitening
+from dpergm.inference.planning.pieces import Pieces
 from dpergm.model.bound import BoundModel, assemble
 from dpergm.sampling.chain import Chain, find_sampler
 from dpergm.sampling.folding import fold
@@ -28,16 +29,15 @@ _AT_ONCE = 4
 _LEAST = 32  # draws for each release
 _DRAWS = (2048, 32768)  # the fewest and the most, for the model and for all releases together
 _STEPS = 100_000_000  # between those, the model takes about so many steps, the releases twice
+_LEAST_IN_PIECES = 128  # draws of the model, which tell each piece's mean well enough
 _LISTED = 10_000_000  # dyads in all releases together, or ties in all networks
 
 
 @attrs.frozen(eq=False)
 class _Sample:
     covariance: Floats
-    mean: Floats
     draws: int
     networks: list[Ints]
-    interval: int
 
 
 class Prospect:
@@ -93,22 +93,27 @@ class Prospect:
         first = self._given(draw, networks[0])
         with bounded(first):
             interval = settle(first, self.model.weights(self.coef)) // 2 | 1
-        total = effort * np.clip(2 * _STEPS / interval, *_DRAWS)
+        pieces = Pieces(self.model, None if tables is None else networks[0])
+        total = effort * _draws(2 * _STEPS / interval, pieces)
         wanted = min(_RELEASES * math.sqrt(effort), effort * _LISTED / (listed + 1), total / _LEAST)
-        count = _GROUPS * max(int(min(wanted, len(networks))) // _GROUPS, 2)
+        count = _GROUPS * max(
+            int(min(wanted, len(networks))) // _GROUPS, 2 if pieces.count == 1 else 1
+        )
         length = max(_GROUPS * int(total / count / _GROUPS), _LEAST)
 
         def run(chain: Chain) -> Floats:
             chain.aim(weights)
-            return chain.draw(length, interval)[:, : len(weights)] @ jacobian
+            return pieces.draw(chain, length, interval) @ jacobian
 
         weights, jacobian = self.model.weights(self.coef), self.model.jacobian(self.coef)
-        networks, blocks = networks[:: len(networks) // count][:count], []
+        networks, runs = networks[:: len(networks) // count][:count], []
         for start in range(0, count, _AT_ONCE):
             chains = [self._given(draw, ties) for ties in networks[start : start + _AT_ONCE]]
-            blocks += each(chains, run, cores())
-        draws = np.array(blocks) - self._sample.mean[: len(self.names)]
-        return _kept(self._clean, draws, self._sample.draws)
+            runs += each(chains, run, cores())
+        draws = np.array(runs).swapaxes(1, 2)
+        means = draws.mean(axis=2, keepdims=True)
+        draws = (draws - means + _centered(means)).reshape(-1, *draws.shape[2:])
+        return _kept(self._clean, draws * math.sqrt(pieces.count), self._sample.draws)
 
     def _given(self, draw: DrawLikelihood, ties: Ints) -> Chain:
         """A chain given a release of this network, which is a draw itself: no burn-in is needed."""
@@ -133,18 +138,30 @@ class Prospect:
     @functools.cached_property
     def _sample(self) -> _Sample:
         chain = self._chain(self._wide, None, np.zeros(0, np.int64))
-        jacobian, blocks = self._wide.jacobian(self._wide_coef), []
+        jacobian, runs = self._wide.jacobian(self._wide_coef), []
         networks: list[Ints] = []
         with bounded(chain):
             interval = settle(chain, self._wide.weights(self._wide_coef)) // 2 | 1
-            length = int(np.clip(_STEPS / interval, *_DRAWS)) // _RELEASES
-            for _ in range(_RELEASES):
-                blocks.append(chain.draw(length, interval) @ jacobian)
+            pieces = Pieces(self._wide, chain.state.ties())
+            total = _GROUPS * int(
+                max(_draws(_STEPS / interval, pieces), _LEAST_IN_PIECES) / _GROUPS
+            )
+            for _ in range(min(total, _RELEASES)):
+                runs.append(pieces.draw(chain, max(total // _RELEASES, 1), interval) @ jacobian)
                 if len(networks) < max(2 * _GROUPS, _LISTED / (chain.n_ties + 1)):
                     networks.append(chain.state.ties())
-        draws = np.concatenate(blocks)
-        mean = draws.mean(axis=0)
-        return _Sample(_replicates(_squares(draws - mean)), mean, len(draws), networks, interval)
+        draws = _centered(np.concatenate(runs))
+        covariance = _replicates(_squares(draws)) * pieces.count
+        return _Sample(covariance, int(len(draws) * pieces.worth), networks)
+
+
+def _draws(affordable: float, pieces: Pieces) -> float:
+    return float(np.clip(affordable, *_DRAWS)) if pieces.count == 1 else _DRAWS[0] / pieces.worth
+
+
+def _centered(rows: Floats) -> Floats:
+    """Less their mean, and scaled so that their squares are unbiased."""
+    return (rows - rows.mean(axis=0)) * math.sqrt(len(rows) / (len(rows) - 1))
 
 
 def _squares(rows: Floats) -> Floats:
