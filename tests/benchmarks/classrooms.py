@@ -70,7 +70,7 @@ def advise(network, options):
         advice, seconds = timed(dpergm.advise, network, MODEL, COEF, epsilon, seed=0)
         print(f"advise, ε = {epsilon:g}, in {seconds:.1f} s")
         for way in advice.ways:
-            print(f"  {way.name}: errors grow by {values(way.growth).round(2)}", flush=True)
+            print(f"  {way.name}: errors grow by {values(way.se_growth).round(2)}", flush=True)
 
 
 def coverage(network, options):
@@ -107,7 +107,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--releases", type=int, default=10)
     parser.add_argument("--epsilon", type=float, nargs="+", default=[2, 1])
-    parser.add_argument("--parts", nargs="+", choices=list(parts), default=["fit", "advise"])
+    parser.add_argument(
+        "--parts", nargs="+", choices=list(parts), default=["fit", "advise", "scale"]
+    )
     options = parser.parse_args()
     warnings.simplefilter("ignore", dpergm.DpergmWarning)
     network = dpergm.datasets.load("classrooms")
