@@ -35,6 +35,7 @@ def compile_record(layout: Layout, graph: Layout, owner: str, machine: Any) -> t
         except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError) as error:
             raise PluginError(_explain(owner, error)) from None
         result = function.overloads[args]
+        result.library._ensure_finalized()
         module = llvm.parse_assembly(_REFERENCE_COUNT.sub("", result.library.get_llvm_str()))
         for symbol in [*module.functions, *module.global_variables]:
             if symbol.name == result.fndesc.mangled_name:
@@ -60,7 +61,6 @@ def compile_record(layout: Layout, graph: Layout, owner: str, machine: Any) -> t
 def _own_settings() -> Iterator[None]:
     """numba's settings are for the user's own code, and come back afterwards."""
     config: Any = numba.config
-    # numba would optimize each function, and again within each caller. Once is enough.
     ours = {"OPT": type(config.OPT)(0), "LOOP_VECTORIZE": 0, "DISABLE_JIT": 0, "BOUNDSCHECK": None}
     config.reload_config()
     saved = {name: getattr(config, name) for name in ours}

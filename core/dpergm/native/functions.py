@@ -7,7 +7,7 @@ import numba
 
 from dpergm.contracts import bits
 from dpergm.native.fingerprint import fingerprint, is_ours, names_in, undecorated
-from dpergm.native.guards import Guarded
+from dpergm.native.pipeline import Guarded, Trusted
 from dpergm.native.primitives import PRIMITIVES
 
 _dispatchers: dict[tuple[object, str], Any] = {}
@@ -24,7 +24,6 @@ def dispatcher(function: Any) -> Any:
         cells = tuple(CellType() for _ in function.__closure__ or ())
         copy = FunctionType(function.__code__, space, None, function.__defaults__, cells)
         in_core = (function.__module__ or "").partition(".")[0] == "dpergm"
-        guards = {} if in_core else {"pipeline_class": Guarded}
         _dispatchers[key] = numba.njit(
             copy,
             # Without its runtime numba allocates nothing, but also returns no view.
@@ -34,7 +33,7 @@ def dispatcher(function: Any) -> Any:
             no_cpython_wrapper=True,
             no_cfunc_wrapper=True,
             boundscheck=not in_core,
-            **guards,
+            pipeline_class=Trusted if in_core else Guarded,
         )
         space.update({name: _compiled(space[name], names, ()) for name in names & set(space)})
         for cell, original in zip(cells, function.__closure__ or (), strict=True):

@@ -9,7 +9,7 @@ import operator
 from typing import Any
 
 from numba import types
-from numba.core import cgutils, compiler, compiler_machinery, errors, ir, lowering, typed_passes
+from numba.core import cgutils, errors, ir, lowering
 
 from dpergm.native.primitives import WORD
 
@@ -30,7 +30,7 @@ def raise_if(context: Any, builder: Any, fault: Any, kind: type[Exception], text
         context.call_conv.return_user_exc(builder, kind, (text,))
 
 
-class _Lower(lowering.Lower):
+class GuardedLower(lowering.Lower):
     def lower_inst(self, inst: Any) -> None:
         """numba would cut a value down to the type that a number in `data` began with."""
         if isinstance(inst, ir.SetAttr):
@@ -107,22 +107,3 @@ class _Lower(lowering.Lower):
     def _raise_if(self, fault: Any, kind: type[Exception], text: str) -> None:
         where = self.func_ir.func_id.func.__code__.co_name
         raise_if(self.context, self.builder, fault, kind, f"in `{where}`, {text}")
-
-
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(typed_passes.NativeLowering):
-    _name = "dpergm_guarded_lowering"
-    lowering_class = _Lower
-
-
-class Guarded(compiler.CompilerBase):
-    """numba's usual pipeline, with the guards."""
-
-    def define_pipelines(self) -> list[Any]:
-        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [
-            (_Lowering if step is typed_passes.NativeLowering else step, description)
-            for step, description in manager.passes
-        ]
-        manager.finalize()
-        return [manager]

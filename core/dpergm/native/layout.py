@@ -1,7 +1,7 @@
 """How a record lies in memory: one 8-byte slot after another, in the order of its attributes."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -110,25 +110,31 @@ def _class_fingerprint(cls: type) -> list[tuple[str, str]]:
     ]
 
 
-def layout_of(record: Any) -> Layout:
-    """Text attributes are left out: they serve messages."""
-    fields = (_field(name, v) for name, v in vars(record).items() if not isinstance(v, str))
+def layout_of(record: Any, inner: Callable[[Any], Layout]) -> Layout:
+    """`inner` gives the layouts of the records within. Text is left out: it serves messages."""
+    fields = []
+    for name, value in vars(record).items():
+        if isinstance(value, np.ndarray):
+            fields.append(_array(name, value.dtype, value.ndim, value.flags.writeable))
+        elif field := _simple(name, value.__class__):
+            fields.append(field)
+        elif isinstance(function := undecorated(value), FunctionType):
+            fields.append(Field(name, "function", (function, fingerprint(function))))
+        elif not isinstance(value, str):
+            fields.append(Field(name, "record", inner(value)))
     return Layout(type(record), tuple(fields))
 
 
-def _field(name: str, value: Any) -> Field:
-    if isinstance(value, np.ndarray):
-        if name[0] == "_":
-            return Field(name, "raw", value.dtype)
-        return Field(name, "array", (value.dtype, value.ndim, value.flags.writeable))
-    if isinstance(value, bool | np.bool_):
-        return Field(name, "bool")
-    if isinstance(value, int | np.integer):
-        return Field(name, "int")
-    if isinstance(value, float):
-        return Field(name, "float")
-    if isinstance(value, Calls):
-        return Field(name, "calls")
-    if isinstance(function := undecorated(value), FunctionType):
-        return Field(name, "function", (function, fingerprint(function)))
-    return Field(name, "record", layout_of(value))
+@functools.cache
+def _array(name: str, dtype: Any, ndim: int, writeable: bool) -> Field:
+    return (
+        Field(name, "raw", dtype)
+        if name[0] == "_"
+        else Field(name, "array", (dtype, ndim, writeable))
+    )
+
+
+@functools.cache
+def _simple(name: str, kind: type) -> Field | None:
+    kinds = {"bool": bool | np.bool_, "int": int | np.integer, "float": float, "calls": Calls}
+    return next((Field(name, k) for k, types in kinds.items() if issubclass(kind, types)), None)

@@ -1,11 +1,11 @@
 """Runs a record: lays it out in memory, calls its machine code, and reads its numbers back."""
 
+import array
 import ctypes
+import functools
 import struct
 import threading
 from typing import Any
-
-import numpy as np
 
 from dpergm.contracts.arrays import PADDING
 from dpergm.contracts.graph import Graph
@@ -15,8 +15,8 @@ from dpergm.native.plain import CheckedGraph, is_plain
 
 # numba's convention: a status, from (result, exception, the function's own arguments).
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 2)
-_FORMATS = {"bool": "q", "int": "q", "float": "d"}
-_addresses: dict[tuple[Layout, Layout], int] = {}
+_FORMATS = {"bool": "?", "int": "q", "float": "d"}
+_functions: dict[Layout, dict[Layout, int]] = {}  # by the graph's layout, then the record's
 _loading = threading.Lock()
 
 
@@ -30,7 +30,7 @@ def run(record: Any, graph: Graph, i: int = 0, j: int = 0) -> float:
 
 
 class Prepared:
-    """A record that is laid out once, which takes about a millisecond, and called many times.
+    """A record that is laid out once, which takes longer than many steps, and called many times.
 
     Arrays are shared with Python, and may be written to but not replaced. Numbers live in the
     layout until `read_back`.
@@ -38,11 +38,11 @@ class Prepared:
 
     def __init__(self, record: Any, graph: Graph) -> None:
         self._record, self._graph = record, graph
-        self._memory = None if is_plain() else _Memory(layout_of(graph))
+        self._memory = None if is_plain() else _Memory(graph)
         if self._memory:
             function, address = self._memory.callable(record)
             self._entry, self._result = _Entry(function), ctypes.c_double()
-            graph_address = self._memory.place(graph, self._memory.graph_layout)
+            graph_address = self._memory.addresses[id(graph)]
             self._exception = ctypes.c_void_p()
             outputs = ctypes.byref(self._result), ctypes.byref(self._exception)
             self._addresses = *outputs, address, graph_address
@@ -62,56 +62,70 @@ class Prepared:
 class _Memory:
     """The blocks of a record and its graph. A record that is reached twice has one block."""
 
-    def __init__(self, graph_layout: Layout) -> None:
-        self.graph_layout = graph_layout
-        self.blocks: list[Any] = []
-        self.numbers: list[tuple[Any, str, str, Any, int]] = []
-        self.placed: dict[int, int] = {}
+    def __init__(self, graph: Graph) -> None:
+        self.kept: list[Any] = []
+        self.numbers: list[tuple[Any, struct.Struct, Any, list[tuple[str, int]]]] = []
+        self.layouts: dict[int, Layout] = {}
+        self.addresses: dict[int, int] = {}
+        self.graph_layout = self.place(graph)
+        self.functions = _functions.setdefault(self.graph_layout, {})
 
     def callable(self, record: Any) -> tuple[int, int]:
-        layout = layout_of(record)
-        key = layout, self.graph_layout
-        if key not in _addresses:
+        layout = self.place(record)
+        if (function := self.functions.get(layout)) is None:
             from dpergm.native.cache import load
 
             with _loading:
-                if key not in _addresses:
-                    _addresses[key] = load(*key, getattr(record, "owner", "dpergm"))
-        return _addresses[key], self.place(record, layout)
+                owner = getattr(record, "owner", "dpergm")
+                function = self.functions.get(layout) or load(layout, self.graph_layout, owner)
+                self.functions[layout] = function
+        return function, self.addresses[id(record)]
 
-    def place(self, record: Any, layout: Layout) -> int:
-        if id(record) in self.placed:
-            return self.placed[id(record)]
+    def place(self, record: Any) -> Layout:
+        if id(record) in self.layouts:
+            return self.layouts[id(record)]
+        layout = self.layouts[id(record)] = layout_of(record, self.place)
         slots: list[Any] = []
-        numbers = []
-        formats = ""
-        for field in layout.fields:
-            value = getattr(record, field.name)
-            if field.kind in _FORMATS:
-                numbers.append((field.name, field.kind, len(slots)))
-                slots.append(float(value) if field.kind == "float" else int(value))
-            elif field.kind in ("raw", "array"):
-                slots += [_address(value), *value.shape][: field.slots]
-            elif field.kind == "record":
-                slots.append(self.place(value, field.detail))
-            elif field.kind == "calls":
-                pairs = np.array([self.callable(one) for one in value.records], dtype=np.int64)
-                self.blocks.append(pairs)
-                slots += [_address(pairs), len(pairs)]
-            formats += _FORMATS.get(field.kind, "q") * field.slots
-        block = ctypes.create_string_buffer(8 * len(slots) + 2 * PADDING)
-        struct.pack_into(formats, block, PADDING, *slots)
-        self.blocks.append(block)
-        self.numbers += [(record, name, kind, block, PADDING + 8 * k) for name, kind, k in numbers]
-        return self.placed.setdefault(id(record), ctypes.addressof(block) + PADDING)
+        values, numbers, formats = vars(record), [], ""
+        for name, kind, _ in layout.fields:
+            value, first = values[name], len(slots)
+            if kind == "raw":
+                slots.append(_address(value))
+            elif kind in _FORMATS:
+                numbers.append((name, first))
+                slots.append(bool(value) if kind == "bool" else value)
+            elif kind == "array":
+                slots += _address(value), *value.shape
+            elif kind == "record":
+                slots.append(self.addresses[id(value)])
+            elif kind == "calls":
+                pairs = [word for one in value.records for word in self.callable(one)]
+                self.kept.append(array.array("q", pairs))
+                slots += self.kept[-1].buffer_info()[0], len(value.records)
+            formats += _FORMATS.get(kind, "q") * (len(slots) - first)
+        block, form = array.array("b", bytes(8 * len(slots) + 2 * PADDING)), _form(formats)
+        form.pack_into(block, PADDING, *slots)
+        self.numbers.append((values, form, block, numbers))
+        self.addresses[id(record)] = block.buffer_info()[0] + PADDING
+        return layout
 
     def read_back(self) -> None:
-        for record, name, kind, block, offset in self.numbers:
-            (value,) = struct.unpack_from(_FORMATS[kind], block, offset)
-            setattr(record, name, bool(value) if kind == "bool" else value)
+        for values, form, block, numbers in self.numbers:
+            slots = form.unpack_from(block, PADDING)
+            for name, slot in numbers:
+                values[name] = slots[slot]
 
 
-def _address(array: Any) -> int:
-    if not array.flags.c_contiguous:
-        raise ValueError("Compiled code needs contiguous arrays.")
-    return int(array.ctypes.data)
+@functools.cache
+def _form(formats: str) -> struct.Struct:
+    """A bool is the first byte of its word, on the processors that numba supports."""
+    return struct.Struct("<" + formats.replace("?", "?7x"))
+
+
+def _address(values: Any) -> int:
+    try:  # the quick way
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))
+    except (TypeError, ValueError):
+        if not values.flags.c_contiguous:
+            raise ValueError("Compiled code needs contiguous arrays.") from None
+        return int(values.ctypes.data)
