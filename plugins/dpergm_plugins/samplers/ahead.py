@@ -20,6 +20,10 @@ _MARGIN = 48  # ties that may be added before a batch of their numbers is void
 _LARGE = 8000  # nodes and ties, from which a graph outgrows the nearest caches
 
 
+def is_large(graph: Graph) -> bool:
+    return graph.n_nodes + graph.n_ties >= _LARGE
+
+
 def next_birth(graph: Graph, target: Target, random: Stream, data: Data) -> tuple[int, int]:
     """A dyad, by `birth_chance` or `nearby_chance`. Equal nodes mean that none was drawn."""
     if data.left[_BIRTH] == 0:
@@ -38,17 +42,14 @@ def next_tie(
     graph: Graph, target: Target, random: Stream, data: Data, closing: bool
 ) -> tuple[int, int]:
     """A uniform tie, or if `closing`, the ends of a two-path that begins with one."""
-    if not data.large:
-        number, uniform = random.below(graph.n_ties), random.uniform()
-    else:
-        kind = _PATH if closing else _TIE
-        if data.left[kind] == 0:
-            _draw_ties(graph, random, data, kind)
-        k = _take(graph, target, data, kind)
-        number, uniform = data.numbers[kind, k], data.uniforms[kind, k]
-        # Ties have come and gone since. The number is uniform among them if the bound covers them.
-        if not number < graph.n_ties <= data.bounds[kind]:
-            number = random.below(graph.n_ties)
+    kind = _PATH if closing else _TIE
+    if data.left[kind] == 0:
+        _draw_ties(graph, random, data, kind)
+    k = _take(graph, target, data, kind)
+    number, uniform = data.numbers[kind, k], data.uniforms[kind, k]
+    # Ties have come and gone since. The number is uniform among them if the bound covers them.
+    if not number < graph.n_ties <= data.bounds[kind]:
+        number = random.below(graph.n_ties)
     i, j = graph.tie(number)
     return path_ends(graph, i, j, uniform) if closing else (i, j)
 
@@ -69,16 +70,15 @@ def _draw_ties(graph: Graph, random: Stream, data: Data, kind: int) -> None:
 def _take(graph: Graph, target: Target, data: Data, kind: int) -> int:
     """The place of the next move in its batch, which is used from the end."""
     place = data.left[kind] = (data.left[kind] or _BATCH) - 1
-    if data.large and place >= _LEAD:
+    if place >= _LEAD:
         for k in range(place - _LEAD, _BATCH if place == _BATCH - 1 else place - _LEAD + 1):
             graph.prefetch(data.dyads[kind, k, 0], data.dyads[kind, k, 1])
             target.prefetch(data.dyads[kind, k, 0], data.dyads[kind, k, 1])
     return place
 
 
-def batches(graph: Graph) -> dict[str, Any]:
+def batches() -> dict[str, Any]:
     return {
-        "large": graph.n_nodes + graph.n_ties >= _LARGE,
         "left": np.zeros(3, np.int64),
         "dyads": np.zeros((3, _BATCH, 2), np.int64),
         "from_classes": np.zeros(_BATCH, np.int64),
