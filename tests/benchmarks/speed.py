@@ -1,11 +1,13 @@
 """dpergm beside ergmx, in turn and at default settings. Run it on an idle machine.
 
     pip install ".[benchmark]"
-    python tests/benchmarks/speed.py [sampling fits start plugin honesty]
+    python tests/benchmarks/speed.py [sampling fits start plugin honesty] [--seeds 3] [--only mesa]
 
-Figures are medians over three seeds. One estimator of autocorrelation serves both sides.
+Figures are medians over the seeds. One estimator of autocorrelation serves both sides. `fits` also
+takes the real models that ergmx finishes, and `honesty` takes fewer seeds in proportion.
 """
 
+import argparse
 import os
 import statistics
 import subprocess
@@ -21,12 +23,13 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import dpergm
 from dpergm.plugin import Dependent, term
 from dpergm.sampling.mixing import effective_size, error_of_mean
-from support import SHARED, reference, reference_data
+from support import SHARED, reference, reference_data, shared_network
 
-SEEDS = 1, 2, 3
+SEEDS = [1, 2, 3]
 NAMES = "lazega", "mesa", "magnolia", "dixon"
 FITS = {name: [e for e in reference("fits") if e["data"] == name] for name in NAMES}
 FITS["dixon"].append(FITS["dixon"][0] | {"edges": "noisy_flip1.csv", "noise": {"flip": 0.01}})
+REAL = {e["data"]: e for e in reference("real_models") if e["source"].startswith("ergmx")}
 
 
 def timed(work, clock=time.perf_counter):
@@ -38,7 +41,7 @@ def timed(work, clock=time.perf_counter):
 def show(title, rows, ratios):
     print(f"\n{title}")
     print(*rows, sep="\n")
-    for label, values in ratios.items():
+    for label, values in filter(lambda item: item[1], ratios.items()):
         print(f"  geometric mean, {label}: {statistics.geometric_mean(values):.1f}", flush=True)
 
 
@@ -86,18 +89,32 @@ def their_fit(graph, formula, seed):
 
 
 def fits():
-    rows, ratios = [], {"true network": [], "noisy copy": []}
-    for name, (clean, noisy, *_) in FITS.items():
-        network, release, formula = reference_data(clean), reference_data(noisy), clean["formula"]
-        dpergm.fit(release, formula, seed=0, tolerance=0.5)
-        sides = (their_fit, dpergm.to_networkx(network)), (our_fit, network), (our_fit, release)
-        runs = [[fit(data, formula, seed) for fit, data in sides] for seed in SEEDS]
-        medians = np.median(runs, axis=0)
-        cells = (f"{seconds:.2f} s ({error:.3f} SE)" for seconds, error in medians)
-        rows.append("  {}: ergmx {}, true {}, noisy {}".format(name, *cells))
-        for values, (seconds, _) in zip(ratios.values(), medians[1:], strict=True):
-            values.append(medians[0, 0] / seconds)
-    show("Whole fits, with the largest Monte Carlo error", rows, ratios)
+    """Time grows as the inverse square of the error, which gives the ratio at equal error."""
+    cases = {
+        name: (clean["formula"], reference_data(clean), reference_data(noisy))
+        for name, (clean, noisy, *_) in FITS.items()
+    }
+    cases |= {name: (entry["formula"], shared_network(name)) for name, entry in REAL.items()}
+    ratios = {"true network": [], "true network, at equal error": [], "noisy copy": []}
+    print("\nWhole fits, with the largest Monte Carlo error")
+    for name, (formula, *ours) in cases.items():
+        dpergm.fit(ours[0], formula, seed=0, tolerance=0.5 if name == "dixon" else 0.05)
+        sides = (their_fit, dpergm.to_networkx(ours[0])), *((our_fit, data) for data in ours)
+        runs = np.array([[fit(data, formula, seed) for fit, data in sides] for seed in SEEDS])
+        medians, costs = (
+            np.median(runs, axis=0),
+            np.median(runs[..., 0] * runs[..., 1] ** 2, axis=0),
+        )
+        cells = zip(("ergmx", "true", "noisy"), medians, strict=False)
+        print(
+            f"  {name}:",
+            ", ".join(f"{k} {s:.2f} s ({e:.3f} SE)" for k, (s, e) in cells),
+            flush=True,
+        )
+        ratios["true network"].append(medians[0, 0] / medians[1, 0])
+        ratios["true network, at equal error"].append(costs[0] / costs[1])
+        ratios["noisy copy"].extend(medians[0, 0] / medians[2:, 0])
+    show("ergmx's time over ours", [], ratios)
 
 
 def start():
@@ -159,8 +176,9 @@ def plugin():
 
 def honesty():
     rows = []
-    for name, n_seeds in zip(NAMES, (40, 20, 12, 6), strict=True):
-        for entry in FITS[name][: 2 if n_seeds >= 20 else 1]:
+    for name, entries in FITS.items():
+        n_seeds = {"lazega": 16, "mesa": 8, "magnolia": 5, "dixon": 3}[name] * len(SEEDS)
+        for entry in entries[: 1 if name == "dixon" else 2]:
             data = reference_data(entry)
             runs = [
                 dpergm.fit(data, entry["formula"], seed=seed).to_frame() for seed in range(n_seeds)
@@ -174,5 +192,14 @@ def honesty():
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (sampling, fits, start, plugin, honesty)}
-    for chosen in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--only", nargs="+", help="Networks, for sampling, fits and honesty.")
+    options = parser.parse_args()
+    SEEDS[:] = range(1, options.seeds + 1)
+    for table in (FITS, REAL) if options.only else ():
+        for name in set(table) - set(options.only):
+            del table[name]
+    for chosen in options.parts:
         parts[chosen]()
