@@ -27,13 +27,14 @@ STATE = s.State(
     limit_is_set=False,
 )
 SPENT, WITH_PRIOR = {"limit": 10**6}, {"goal": attrs.evolve(STATE.goal, has_prior=True)}
+PERSISTENT = {"goal": attrs.evolve(STATE.goal, may_give_up=False)}
 AT = np.array([-2.1, 1.2])
 SLOPE = r.Slope(np.ones(2), length=2, slope=3, radius=2, clarity=20, steady=False)
 HELD = Limit(MODEL.fixing(1, -np.inf), "triangle is -inf", np.zeros(2))
 
 
-def read(finding, size=500.0, **rest):
-    return r.Reading(r.Work(10**6, 10**5, np.full(2, size), np.full(2, 100.0)), finding, **rest)
+def read(finding, size=500.0, steps=10**6, time=100.0, **rest):
+    return r.Reading(r.Work(steps, 10**5, np.full(2, size), np.full(2, time)), finding, **rest)
 
 
 def maximum(error):
@@ -68,6 +69,13 @@ def ridge(error=0.01, plateau=False, verdict=HELD):
         (read(SLOPE), {}, s.Move),
         (read(SLOPE), {"rounds": 200}, Fail.OUT_OF_WORK),
         (read(SLOPE), {"limit": 1_010_000}, Fail.OUT_OF_WORK),
+        (read(SLOPE, uninformed=[1], travelled=9), {}, s.Move),
+        (read(SLOPE, steps=5e7, uninformed=[1], travelled=1), {}, s.Move),
+        (read(SLOPE, steps=5e7, travelled=9), {}, s.Move),
+        (read(SLOPE, steps=5e7, uninformed=[1], travelled=9), {}, Fail.TOO_FLAT),
+        (read(SLOPE, steps=5e7, uninformed=[1], travelled=9), PERSISTENT, s.Move),
+        (read(SLOPE, steps=5e7, time=1e6, travelled=9), {}, Fail.TOO_SLOW),
+        (read(peak(0.5), steps=5e7, uninformed=[1], travelled=9), {}, Fail.TOO_FLAT),
         (read(r.RanAway(True)), {}, s.Retreat),
         (read(r.RanAway(True)), {"runaways": 17}, Fail.FILLS_UP),
         (read(r.RanAway(True)), {"runaways": 4, "wasted": 10**6}, s.Retreat),

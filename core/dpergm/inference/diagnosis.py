@@ -97,11 +97,26 @@ def uninformed(problem: Problem, model: BoundModel, which: Ints) -> NoFiniteEsti
     )
 
 
+def _journey(model: BoundModel, which: Ints, first: Floats, last: Floats) -> str:
+    return _listing([f"{model.names[k]} from {first[k]:.3g} to {last[k]:.3g}" for k in which])
+
+
+def too_slow(
+    model: BoundModel, which: Ints, first: Floats, last: Floats, steps: int
+) -> ConvergenceError:
+    return ConvergenceError(
+        f"The fit did not converge in {steps:,} steps: the search went uphill with "
+        f"{_journey(model, which, first, last)}, where simulated networks change too slowly to go "
+        "on. A finite estimate may not exist, or the model is nearly degenerate there. "
+        f"Remove a term or raise max_steps; or {_POSTERIOR}."
+    )
+
+
 def too_flat(
     model: BoundModel, which: Ints, first: Floats, last: Floats, steps: int
 ) -> ConvergenceError:
     names = _listing([model.names[k] for k in which])
-    moves = _listing([f"{model.names[k]} from {first[k]:.3g} to {last[k]:.3g}" for k in which])
+    moves = _journey(model, which, first, last)
     return ConvergenceError(
         f"The fit did not converge in {steps:,} steps: the data hold almost no information on "
         f"{names}, and a finite estimate may not exist. The search took {moves}. "

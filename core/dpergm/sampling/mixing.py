@@ -4,6 +4,8 @@ import numpy as np
 
 from dpergm.contracts.arrays import Bools, Floats
 
+_LEAST_BATCHES = 16
+
 
 def varies(draws: Floats) -> Bools:
     """Which statistics move by more than the rounding in their running sums."""
@@ -33,9 +35,16 @@ def effective_size(draws: Floats) -> Floats:
     return draws.shape[0] * draws.shape[1] / autocorrelation_time(draws)
 
 
-def error_of_mean(draws: Floats) -> Floats:
-    """The Monte Carlo standard error of each statistic's mean."""
-    return np.sqrt(draws.var(axis=(0, 1)) / effective_size(draws))
+def error_of_mean(draws: Floats, slowest: float = 1.0) -> Floats:
+    """The Monte Carlo standard error of each statistic's mean.
+
+    A faint, slow part of a series is lost in the noise of its autocorrelations. So if the chains'
+    `slowest` time is known, draws are first averaged in batches of half that length.
+    """
+    chains, n, _ = draws.shape
+    length = max(min(round(slowest / 2), n // _LEAST_BATCHES), 1)
+    batches = draws[:, n % length :].reshape(chains, n // length, length, -1).mean(axis=2)
+    return np.sqrt(batches.var(axis=(0, 1)) / effective_size(batches) * (1 - n % length / n))
 
 
 def r_hat(draws: Floats) -> Floats:

@@ -24,6 +24,7 @@ class Setting:
     problem: Problem
     geometry: Geometry
     prior: Floats
+    start: Floats
 
 
 def assess(draws: Draws, state: State, setting: Setting) -> Reading:
@@ -37,6 +38,7 @@ def assess(draws: Draws, state: State, setting: Setting) -> Reading:
         draws.finding or _find(draws, sample, gradient, state, setting),
         far.overshot(state.last_step, gradient),
         _least_informed(sample, setting.geometry),
+        float(np.abs((sample.origin - setting.start[free]) * setting.geometry.units[free]).max()),
     )
 
 
@@ -45,7 +47,7 @@ def _find(
 ) -> Finding:
     free, size = state.model.free, float(draws.work.sizes.min())
     prior, metric = setting.prior[free], setting.geometry.metric(free)
-    can_tell = draws.work.n_sides == 2 and size >= 3 * state.goal.least
+    can_tell = draws.work.n_sides == 2 and (size >= 3 * state.goal.least or all(sample.controls))
     if can_tell and secant.repays(sample, prior, metric):
         return Weak()
 

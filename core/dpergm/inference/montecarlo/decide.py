@@ -45,6 +45,7 @@ class Fail(enum.Enum):
     LEAVES_THE_DATA = enum.auto()
     NO_FINITE_ESTIMATE = enum.auto()
     TOO_FLAT = enum.auto()
+    TOO_SLOW = enum.auto()
     OUT_OF_WORK = enum.auto()
 
 
@@ -70,6 +71,7 @@ def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
         case Peak() as peak if peak.inside and _is_believable(peak, work, state, spent):
             if _is_precise(peak.maximum, state, spent):
                 return Done(peak.maximum)
+            spent |= peak.maximum.error > LIMITS.usable_error and _is_adrift(reading, state)
         case Probed(maximum, length):
             spent |= _affordable(work, state) < 1
             short = length < max(LIMITS.short_step, 5 * goal.tolerance)
@@ -81,10 +83,11 @@ def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
             return None if isinstance(ridge.verdict, Limit) else Fail.NO_FINITE_ESTIMATE
         case Slope():
             spent |= _affordable(work, state) <= LIMITS.least_affordable
+            spent |= _is_adrift(reading, state)
     if not spent:
         return None
     if reading.uninformed is None:
-        return Fail.OUT_OF_WORK
+        return Fail.TOO_SLOW if _is_adrift(reading, state) else Fail.OUT_OF_WORK
     return Done(None) if goal.has_prior else Fail.TOO_FLAT
 
 
@@ -162,6 +165,16 @@ def _affordable(work: Work, state: State) -> float:
     return (state.limit - work.steps) / max(work.in_draws, 1)
 
 
+def _is_adrift(reading: Reading, state: State) -> bool:
+    """At some cost, the search has come a long way, to where the data say almost nothing or the
+    chains hardly move."""
+    goal = state.goal
+    dear = max(LIMITS.drifting_steps, LIMITS.drifting_steps_per_tie * goal.n_ties) * goal.strictness
+    slow = bool(reading.work.times[0] > LIMITS.crawl_per_tie * goal.n_ties)
+    far = reading.travelled > LIMITS.long_drift and (reading.uninformed is not None or slow)
+    return far and reading.work.steps > dear and goal.may_give_up
+
+
 def _grown(sizes: Floats, factor: Floats | float, state: State) -> Floats:
     costly = state.goal.n_ties >= LIMITS.costly_ties
     most = LIMITS.most_costly_growth if costly else LIMITS.most_growth
@@ -180,7 +193,7 @@ def _is_believable(peak: Peak, work: Work, state: State, spent: bool) -> bool:
 
 
 def _believable_size(state: State) -> float:
-    return state.goal.tolerance**-2 / 4
+    return state.goal.tolerance**-2 * LIMITS.believable_share
 
 
 def _is_suspect(ridge: Ridge, state: State) -> bool:

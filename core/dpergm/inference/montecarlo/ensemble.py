@@ -69,7 +69,7 @@ class Ensemble:
 
     @property
     def steps(self) -> int:
-        return sum(chain.steps_taken for chain in self.chains)
+        return sum(side.steps for side in self.sides)
 
     def aim(self, coef: Floats, model: BoundModel | None = None) -> None:
         """Large samples get control variates for the free coefficients of `model`, if given."""
@@ -106,19 +106,21 @@ class Ensemble:
         used = self.sides[: 1 if shared else 2]
         work = Work(
             self.steps,
-            sum(side.all.shape[0] * side.all.shape[1] * side.interval for side in used),
+            sum(side.all.shape[1] * side.per_draw for side in used),
             np.resize([side.effective_size for side in used], 2),
-            np.resize([side.time for side in used], 2),
+            np.resize([side.per_effective_draw for side in used], 2),
             len(used),
             any(side.jacobian is not None and not side.surveyed for side in used),
         )
         sides = [sides[0]] * 2 if shared else sides
         held = ~np.isnan(extremes)
         off = [~np.isclose(one[..., model.columns[held]], extremes[held]) for one in sides]
-        finding: Finding | None = RanAway(filled=False) if self._is_lost(sides[0]) else None
+        finding: Finding | None = RanAway(filled=False) if self._is_lost() else None
         finding = finding or _astray(model, held, off)
         logs = [np.where(one.any(axis=2), -np.inf, 0.0) for one in off]
         sample = None if finding else self._sample(model, sides, logs)
+        if sample:
+            sample.times = [side.time / side.interval for side in used]
         density = len(self.home) / model.nodes.n_dyads
         return Draws(
             work, sample, finding, sides[0].mean(axis=(0, 1)), self._known, density, traces
@@ -160,32 +162,34 @@ class Ensemble:
                     size = min(size, LIMITS.least_size) if self._weighs else size
                 elif side.effective_size >= LIMITS.nearly * size:
                     continue
-                count = side.more_for(size, (last_step - self.steps) / len(self.chains))
+                count = side.more_for(size, (last_step - self.steps) / len(self.sides))
                 counts.update(dict.fromkeys(side.chains, (count, side.interval)))
             if not counts:
                 break
-            per_size = sum(side.time for side in self.sides)
+            per_size = sum(side.per_effective_draw for side in self.sides)
             self.progress.expect(self.steps, self._forecast(wanted), per_size)
             blocks = each(list(counts), lambda c: c.draw(*counts[c]), self.workers)  # noqa: B023
             drawn = dict(zip(counts, blocks, strict=True))
             for side in self.sides:
                 if side.chains[0] in drawn:
                     side.take([drawn[chain] for chain in side.chains])
-            if self.steps > heard_from and self._is_lost(self.sides[0].draws[..., : self.width]):
+            if self.steps > heard_from and self._is_lost():
                 break
 
     def _forecast(self, wanted: Floats) -> float:
         return sum(side.steps_for(size) for side, size in zip(self.sides, wanted, strict=False))
 
-    def _is_lost(self, draws: Floats) -> bool:
-        """Whether a chain is in a mode so far from the data that it tells nothing of the way."""
-        miss = np.abs(draws.mean(axis=1) - self._known)
-        far = miss > draws.std(axis=1) + np.abs(self._known) / 2
-        n_ties = np.array([chain.n_ties for chain in self.sides[0].chains])
-        sizes = (n_ties + 10) / (len(self.home) + 10)
-        return bool(
-            (far.any(axis=1) & ((sizes < LIMITS.too_few) | (sizes > LIMITS.too_many))).any()
-        )
+    def _is_lost(self) -> bool:
+        """Whether a chain is in a mode so far from the data that it tells nothing of the way, or
+        has been drifting off for so long that it will not settle."""
+        side = self.sides[0]
+        draws = side.draws[..., : self.width]
+        beyond = np.abs(draws.mean(axis=1) - self._known) - draws.std(axis=1)
+        far = (beyond > np.abs(self._known) / 2).any(axis=1)
+        sizes = (np.array([chain.n_ties for chain in side.chains]) + 10) / (len(self.home) + 10)
+        unlike = (sizes < LIMITS.too_few) | (sizes > LIMITS.too_many)
+        drifting = side.is_stuck and (beyond > np.abs(self._known) / 5).any()
+        return bool((far & unlike).any() or drifting)
 
     def refuse_overflow(self) -> None:
         for values in (self._known, *(side.draws for side in self.sides)):

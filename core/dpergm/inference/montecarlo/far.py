@@ -43,5 +43,5 @@ def step(
     kept = np.maximum(kept, doubt)
     shift = bounded_step(slopes, kept, radius)
     clarity = sample.signal(slopes * np.sqrt(of_score), kept) / len(slopes)
-    length = float(np.linalg.norm(shift))
-    return Slope(directions @ shift, length, float(slopes @ shift), radius, clarity, steady)
+    length, along = float(np.linalg.norm(shift)), sample.straightened(directions @ shift)
+    return Slope(along, length, float(slopes @ shift), radius, clarity, steady)

@@ -109,6 +109,7 @@ class Reweighting:
         self._curved = any(model.curves())
         self._first_shares = [share_in_effect(np.exp(one - one.max())) for one in self._logs]
         self.controls: list[Control | None] = [None] * len(sides)
+        self.times = [1.0, 1.0]  # of each side's slowest statistic, in draws
 
     def controlled(self, controls: list[Control | None]) -> "Reweighting":
         """The same draws, less the errors that these explain. That blurs their extremes."""
@@ -154,6 +155,22 @@ class Reweighting:
         assert point is not None
         return point
 
+    def straightened(self, shift: Floats) -> Floats:
+        """A curved term's weights leave the line that the shift sets out on. This adds the move
+        of the linear coefficients that best makes up for that."""
+        model, linear = self.model, ~self.model.is_shape[self.model.free]
+        here, there = model.complete(self.origin), model.complete(self.origin + shift)
+        if not self._curved or (there < model.lower()).any():
+            return shift
+        draws = self._draws[0] - self._draws[0].mean(axis=0)
+        wanted = self._origin_weights + model.jacobian(here)[self._columns] @ shift
+        miss = draws @ (wanted - model.weights(there)[self._columns])
+        move = np.zeros(len(shift))
+        move[linear] = np.linalg.lstsq(
+            draws @ model.jacobian(there)[self._columns][:, linear], miss, rcond=1e-6
+        )[0]
+        return shift + move
+
     def extremes(self, limit: BoundModel) -> Floats:
         """For each coefficient held at ±inf, the furthest that way that its statistic was drawn."""
         draws = self._sides[0][..., limit.columns]
@@ -168,9 +185,9 @@ class Reweighting:
         if self._shared and len(series) == 2:
             series = [series[0] - series[1]]
         variances = np.zeros((2, series[0].shape[1]))
-        for row, one, draws in zip(variances, series, self._sides, strict=False):
+        for row, one, draws, time in zip(variances, series, self._sides, self.times, strict=False):
             if len(one) > 1:
-                row[:] = error_of_mean(one.reshape(*draws.shape[:2], -1)) ** 2
+                row[:] = error_of_mean(one.reshape(*draws.shape[:2], -1), time) ** 2
         return variances
 
     def variance_of_value(self, free: Floats) -> float:

@@ -18,7 +18,7 @@ from dpergm.inference.problem import Estimate, Problem, Settings, prior_precisio
 
 def search(problem: Problem, start: Start, settings: Settings) -> Estimate:
     precision = prior_precision(settings.prior, start.model, start.geometry)
-    setting = Setting(problem, start.geometry, precision)
+    setting = Setting(problem, start.geometry, precision, start.coef)
     ensemble = Ensemble(problem, start.model, start.ties, settings)
     state = first_state(problem, start, settings)
     while state.model.free.any():
@@ -31,7 +31,7 @@ def search(problem: Problem, start: Start, settings: Settings) -> Estimate:
                 ensemble.refuse_overflow()
                 return _result(maximum, draws, state, setting, ensemble)
             case Fail() as reason:
-                if reason in (Fail.TOO_FLAT, Fail.OUT_OF_WORK):
+                if reason in (Fail.TOO_FLAT, Fail.TOO_SLOW, Fail.OUT_OF_WORK):
                     ensemble.refuse_overflow()
                 raise _error(reason, reading, draws, state, start)
             case action:
@@ -43,7 +43,10 @@ def search(problem: Problem, start: Start, settings: Settings) -> Estimate:
 def first_state(problem: Problem, start: Start, settings: Settings) -> State:
     model, n_ties = start.model, len(start.ties)
     least = max(LIMITS.least_size, LIMITS.size_per_coefficient * model.free.sum())
-    goal = Goal(settings.tolerance, least, n_ties, problem.complete, settings.prior is not None)
+    has_prior = settings.prior is not None
+    # With a prior there is an estimate to find, however flat the likelihood.
+    may_give_up = settings.max_steps is None and not has_prior
+    goal = Goal(settings.tolerance, least, n_ties, problem.complete, has_prior, may_give_up)
     listed = max(n_ties, len(problem.likelihood.dyads.keys))
     ample = LIMITS.ample_steps + LIMITS.steps_per_listed_dyad * listed
     steps = max(min(LIMITS.steps_per_tie * n_ties, ample), LIMITS.least_steps)
@@ -57,8 +60,7 @@ def first_state(problem: Problem, start: Start, settings: Settings) -> State:
         wanted=np.full(2, least),
         radius=max(2.0, np.sqrt(n_ties) / 4),
         limit=settings.max_steps or int(steps * goal.strictness),
-        # With a prior there is an estimate to find, however flat the likelihood.
-        limit_is_set=settings.max_steps is not None or goal.has_prior,
+        limit_is_set=not may_give_up,
         warnings=tuple(start.warnings),
     ).holding(model, np.zeros(len(model.names)))
     # A start that runs away is seldom far off, so the first retreats are short.
@@ -116,6 +118,11 @@ def _error(reason: Fail, reading: Reading, draws: Draws, state: State, start: St
             return diagnosis.too_flat(
                 state.model, reading.uninformed, start.coef, state.coef, steps
             )
+        case Fail.TOO_SLOW, _:
+            free = state.model.free
+            moves = np.abs((state.coef[free] - start.coef[free]) * start.geometry.units[free])
+            which = np.flatnonzero(free)[moves > moves.max() / 2]
+            return diagnosis.too_slow(state.model, which, start.coef, state.coef, steps)
     happened = {
         Fail.FILLS_UP: "simulated networks keep filling up",
         Fail.LEAVES_THE_DATA: "simulated networks keep leaving the data behind",

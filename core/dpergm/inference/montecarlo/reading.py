@@ -123,10 +123,11 @@ class Reading:
     """`overshot` says that the last step clearly lost more on its far side than it had gained.
 
     If the simulations match the data, `uninformed` has the coefficients on which those say
-    almost nothing.
+    almost nothing. `travelled` is the most that a coefficient has moved, in log-odds.
     """
 
     work: Work
     finding: Finding
     overshot: bool = False
     uninformed: Ints | None = None
+    travelled: float = 0.0

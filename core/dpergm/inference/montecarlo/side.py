@@ -31,6 +31,20 @@ class Side:
         ]
         self.width, self.time, self.surveyed = width, 0.0, False
         self.all, self.burnt = np.zeros((count, 0, width)), 0
+        self.per_survey = self._in_surveys = 0  # their cost, in steps
+
+    @property
+    def steps(self) -> int:
+        return self._in_surveys + sum(chain.steps_taken for chain in self.chains)
+
+    @property
+    def per_draw(self) -> int:
+        """The cost of one draw of every chain, in steps."""
+        return (self.interval + self.per_survey) * len(self.chains)
+
+    @property
+    def per_effective_draw(self) -> float:
+        return self.time * (1 + self.per_survey / self.interval)
 
     def aim(self, weights: Floats, most_ties: int, jacobian: Floats | None) -> None:
         """Surveys would be mapped through `jacobian`. Without one, there are none."""
@@ -40,6 +54,7 @@ class Side:
         self.jacobian, self.all, self.burnt = jacobian, self.all[:, :0, : self.width], 0
         self.interval = max(sweep(self.chains[0]) // 2, int(self.time / 16)) | 1
         self.least_draws, self.surveyed = _FIRST_DRAWS, self.surveyed and jacobian is not None
+        self.per_survey = 0
 
     def plan(self, effective_size: float) -> None:
         """Decide on surveys, before the first draw."""
@@ -49,9 +64,12 @@ class Side:
         cost = survey_cost(first.state.graph, first.folding.model.nodes.n_dyads)
         interval = int(max(LIMITS.steps_per_survey * cost, self.time / 10)) | 1
         least = max(LIMITS.surveys_per_coefficient * rank // len(self.chains), _FIRST_DRAWS // 2)
-        self.surveyed |= effective_size * self.time >= interval * least * len(self.chains)
+        long = LIMITS.survey_stake * effective_size * self.time >= interval * least * len(
+            self.chains
+        )
+        self.surveyed |= long and effective_size >= LIMITS.least_surveyed_size
         if self.surveyed:
-            self.interval, self.least_draws = interval, least
+            self.interval, self.least_draws, self.per_survey = interval, least, cost
             self.all = np.zeros((len(self.chains), 0, self.width + rank + rank**2))
             for chain in self.chains:
                 chain.survey(self.jacobian)
@@ -70,14 +88,17 @@ class Side:
     def effective_size(self) -> float:
         return len(self.chains) * self.draws.shape[1] * self.interval / max(self.time, 1.0)
 
+    @property
+    def is_stuck(self) -> bool:
+        long = max(LIMITS.wasted_steps / 2, LIMITS.stuck_sweeps * sweep(self.chains[0]))
+        steps = self.all.shape[1] * self.interval * len(self.chains)
+        return steps > long and self.effective_size < LIMITS.stuck_size
+
     def steps_for(self, effective_size: float) -> float:
         """A forecast of the steps still needed, from the speed that the chains last had."""
         time = self.time or LIMITS.usual_sweeps * sweep(self.chains[0])
-        per_draw = self.interval * len(self.chains)
-        return max(
-            max(effective_size * time, self.least_draws * per_draw) - self.all.shape[1] * per_draw,
-            0,
-        )
+        draws = max(effective_size * time / self.interval / len(self.chains), self.least_draws)
+        return max(draws - self.all.shape[1], 0) * self.per_draw
 
     def more_for(self, effective_size: float, allowed: float) -> int:
         """How many more draws each chain should make now, in about the `allowed` steps at most.
@@ -100,11 +121,13 @@ class Side:
             )
         have = self.all.shape[1]
         # The speed is known only roughly, so the sample grows in a few passes.
-        count = max(min(int(total) - have, 3 * have or int(total) // 4), have // 16)
-        return max(min(count, int(allowed // self.interval) + 1), self.least_draws - have, 1)
+        most = have if self.effective_size < LIMITS.least_size / 2 else 3 * have
+        count = max(min(int(total) - have, most or int(total) // 4), have // 16)
+        return max(min(count, int(allowed // self.per_draw) + 1), self.least_draws - have, 1)
 
     def take(self, blocks: list[Floats]) -> None:
         self.all = np.concatenate([self.all, np.array(blocks)[..., : self.all.shape[2]]], axis=1)
+        self._in_surveys += sum(map(len, blocks)) * self.per_survey
         n = self.all.shape[1]
         later = self.all[:, min(n // 3, int(3 * self.time / self.interval) or n) :, : self.width]
         time = float(autocorrelation_time(later[..., varies(later)]).max(initial=1.0))

@@ -35,6 +35,7 @@ from dpergm.sampling.folding import fold
 from dpergm.sampling.runs import sweep
 
 _RIDGE_SD = 6.0  # keeps the start finite, and off the plateau where an estimate does not exist
+_DEPENDENT_RIDGE = 2.0  # times as narrow for dependent terms, whose plateaus chains cannot leave
 _FAR = 1e6
 _NEAR = 4.0  # times the slack that annealing leaves
 _MOST_REDRAWS = 20
@@ -127,8 +128,9 @@ def _tethered(
     tether = Tether(
         model,
         partition(table, model.weights(start.coef)).information,
+        partition(table, model.weights(start.coef), given=True).information,
         start.geometry.metric(free),
-        (start.geometry.units[free] / _RIDGE_SD) ** 2,
+        _ridge(model, start.geometry)[free],
     )
     try:
         coef = tether.settle(start.coef, own, given or problem.statistics(start.ties), settings)
@@ -239,11 +241,17 @@ def change_table(problem: Problem, ties: Ints, settings: Settings) -> Table:
     return lambda: [rows]
 
 
+def _ridge(model: BoundModel, geometry: Geometry) -> Floats:
+    """The prior's precision. A dependent term may change little here, and by 1 elsewhere."""
+    dependent = np.maximum(geometry.units, 1.0) * _DEPENDENT_RIDGE
+    return (np.where(model.is_dependent, dependent, geometry.units) / _RIDGE_SD) ** 2
+
+
 def _climb(
     table: Table, model: BoundModel, geometry: Geometry, start: Floats
 ) -> tuple[Floats, float]:
     """The penalized maximum, and its squared distance from the start in standard errors."""
-    precision = (geometry.units / _RIDGE_SD) ** 2
+    precision = _ridge(model, geometry)
     loglik = functools.partial(evaluate, table)
     point, _ = climb(loglik, model, geometry, precision, start, precision=1e-2, most_steps=40)
     step = point.at - start[model.free]

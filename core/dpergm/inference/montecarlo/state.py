@@ -20,6 +20,7 @@ class Goal:
     n_ties: int
     complete: bool
     has_prior: bool
+    may_give_up: bool = True  # before the work limit
 
     @property
     def strictness(self) -> float:
@@ -56,7 +57,8 @@ class State:
     retreats: int = 0
     moves_below: int = 0
     steps: int = 0
-    wasted: int = 0  # of those steps, in rounds that ran away
+    aimed_at: int = 0  # the steps before the chains came to `coef`
+    wasted: int = 0  # the steps at coefficients from which they ran away
     needed: float = 0.0  # the size that would meet the tolerance, once a maximum has been seen
     warnings: tuple[str, ...] = ()
 
@@ -76,17 +78,17 @@ class State:
     def noting(self, reading: Reading) -> "State":
         """With the round counted, and the limit lowered once the chains' speed is known."""
         work, ran_away = reading.work, isinstance(reading.finding, RanAway)
+        aimed_at = self.steps if self.is_new else self.aimed_at
         state = attrs.evolve(
             self,
             rounds=self.rounds + 1,
             runaways=self.runaways + ran_away,
             steps=work.steps,
-            wasted=self.wasted + ran_away * (work.steps - self.steps),
+            aimed_at=aimed_at,
+            wasted=self.wasted + ran_away * (work.steps - aimed_at),
             is_new=False,
             from_home=False,
         )
-        if not (ran_away or reading.overshot):
-            state = attrs.evolve(state, safe=self.coef, retreats=0)
         if self.limit_is_set or work.sizes.min() < LIMITS.timed_size:
             return state
         ample = LIMITS.ample_size * work.times[: work.n_sides].sum() * self.goal.strictness
@@ -143,7 +145,7 @@ class Move:
 
     def apply(self, state: State) -> State:
         grown = Grow(self.wanted, self.needed).apply(state)
-        moved = attrs.evolve(grown, probed=self.probed).moved(self.to)
+        moved = attrs.evolve(grown, probed=self.probed, safe=state.coef, retreats=0).moved(self.to)
         if self.step is None or moved.model is not state.model:
             return moved
         return attrs.evolve(moved, last_step=self.step, radius=self.step.radius)

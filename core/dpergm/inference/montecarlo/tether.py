@@ -6,6 +6,8 @@ for another mode, while its coefficients settle about the estimate. Where the ne
 known, a second chain draws it given the data, which makes this a stochastic EM.
 """
 
+import contextlib
+
 import attrs
 import numpy as np
 
@@ -14,17 +16,19 @@ from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.inference.newton import inverse, whitener
 from dpergm.inference.problem import Settings
 from dpergm.model.bound import BoundModel
-from dpergm.sampling.chain import Chain
+from dpergm.sampling.chain import Chain, TooManyTiesError
 from dpergm.sampling.runs import sweep
 
 
 @attrs.frozen(eq=False)
 class Tether:
     """`response` is how the statistics follow their weights if no tie reacts to another: the
-    pseudo-likelihood's information. `metric` and `prior` are of the free coefficients."""
+    pseudo-likelihood's information. `given_response` is the same given the data.
+    `metric` and `prior` are of the free coefficients."""
 
     model: BoundModel
     response: Floats
+    given_response: Floats
     metric: Floats
     prior: Floats
 
@@ -33,26 +37,48 @@ class Tether:
         model, period = self.model, LIMITS.tether_sweeps * sweep(own)
         lower, basis = model.lower()[model.free], whitener(self.metric)
 
-        def run(chain: Chain, free: Floats) -> Floats:
-            chain.aim(model.weights(model.complete(np.maximum(free, lower))))
-            return chain.draw(1, period)[0, : len(self.response)]
+        def run(side: Chain | Floats, free: Floats, periods: int = 1) -> Floats:
+            if not isinstance(side, Chain):
+                return side
+            side.aim(model.weights(model.complete(np.maximum(free, lower))))
+            return side.draw(periods, period)[periods // 2 :, : len(self.response)].mean(axis=0)
+
+        def is_near(centre: Floats, periods: int) -> bool:
+            home, (jacobian, information) = own.state.ties(), self._mapped(centre)
+            with contextlib.suppress(TooManyTiesError):
+                miss = (run(data, centre, periods) - run(own, centre, periods)) @ jacobian
+                if miss @ inverse(information, basis) @ miss < LIMITS.near_start * len(miss):
+                    return True
+            own.restart(home)
+            return False
 
         centre = coef[model.free]
+        if period < LIMITS.cheap_period and is_near(centre, 2 * LIMITS.tether_periods):
+            return coef
         pull, means = 0 * centre, []
         for stage in range(LIMITS.most_tether_stages):
             settings.report("Matching simulations to the data", (stage + 1) / (stage + 3))
-            jacobian = model.jacobian(model.complete(centre))
-            information = jacobian.T @ self.response @ jacobian + np.diag(self.prior) + self.metric
-            gain, visited = inverse(information, basis), []
+            jacobian, information = self._mapped(centre)
+            cancelled = LIMITS.tether_boost * jacobian.T @ self.given_response @ jacobian
+            gains = np.array(
+                [inverse(one, basis) for one in (information, information - cancelled)]
+            )
+            visited = []
             for _ in range(LIMITS.tether_periods):
-                wanted = run(data, centre) if isinstance(data, Chain) else data
-                miss = (wanted - run(own, centre + LIMITS.tether_pull * pull)) @ jacobian
-                pull = gain @ (miss - self.prior * centre)
-                pull /= max(np.sqrt(pull @ self.metric @ pull), 1.0)
-                centre = np.maximum(centre + LIMITS.tether_drift * pull, lower)
+                miss = (run(data, centre) - run(own, centre + LIMITS.tether_pull * pull)) @ jacobian
+                pull, drift = (
+                    step / max(np.sqrt(step @ self.metric @ step), 1.0)
+                    for step in gains @ (miss - self.prior * centre)
+                )
+                centre = np.maximum(centre + LIMITS.tether_drift * drift, lower)
                 visited.append(centre)
             means.append(np.mean(visited, axis=0))
             moved = means[-1] - means[-2] if stage else None
             if moved is not None and moved @ information @ moved < LIMITS.settled * len(moved):
                 break
         return model.complete(np.mean(means[-2:], axis=0))
+
+    def _mapped(self, free: Floats) -> tuple[Floats, Floats]:
+        """dη/dθ, and the response of the free coefficients' statistics."""
+        jacobian = self.model.jacobian(self.model.complete(free))
+        return jacobian, jacobian.T @ self.response @ jacobian + np.diag(self.prior) + self.metric

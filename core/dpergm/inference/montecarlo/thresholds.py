@@ -27,8 +27,11 @@ class Thresholds:
     tether_sweeps: int = 2  # in a period, in which each tie is drawn anew about once
     tether_pull: float = 0.35  # of the step that would undo the miss, for the next period
     tether_drift: float = 0.2  # and of that step, for good
+    tether_boost: float = 0.6  # of the response that noise cancels: all of it would be Newton's
     tether_periods: int = 12  # in a stage, which takes a steady miss down to about a fifth
-    most_tether_stages: int = 8
+    cheap_period: int = 2_000  # steps that cost less than aiming, so a free run is tried first
+    near_start: float = 2.0  # its squared miss per coefficient, up to which no tether is needed
+    most_tether_stages: int = 10
     settled: float = 0.3  # squared standard errors per coefficient, between two stages
 
     # Growing the sample.
@@ -37,6 +40,7 @@ class Thresholds:
     nearly: float = 0.9  # of the size wanted: as near as it can be measured
     usual_sweeps: float = 10  # per effective draw: the forecast, until the chains have run
     least_size: float = 24  # fewer say nothing of their own error
+    believable_share: float = 1 / 6  # of the plain draws that the tolerance would take
     size_per_coefficient: float = 4  # fewer give a covariance that is nearly singular
     most_growth: float = 6  # in a round, as the estimate of need is rough
     most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
@@ -47,6 +51,8 @@ class Thresholds:
     # Control variates.
     steps_per_survey: float = 1.5  # times its own cost: closer surveys tell nearly the same
     surveys_per_coefficient: int = 12  # with fewer, their regression adds as much as it removes
+    least_surveyed_size: float = 60  # a smaller sample only has to show the way
+    survey_stake: float = 3  # times a round's steps, that the fewest useful surveys may take
     most_surveyed: int = 24  # coefficients, as a survey's cost and size grow with their square
     usual_saving: float = 0.6  # of the draws: the forecast, until it is measured
 
@@ -63,6 +69,8 @@ class Thresholds:
     most_runaways: int = 16  # each halves the step, so more would not be chance
     dear_runaways: int = 4  # are enough, once they have cost ...
     wasted_steps: float = 1e7  # ... a few seconds
+    stuck_size: float = 4  # chains that give no more ...
+    stuck_sweeps: float = 5_000  # ... in so long a run are drifting: slow ones take hundreds each
     metastable_retreats: int = 3  # in a row: the point retreated to is no good either
     moves_below_lower: int = 3  # in a row, after which a coefficient is held at its least value
 
@@ -77,6 +85,12 @@ class Thresholds:
     matching_distance: float = 1.5  # simulations nearer the data are not degenerate
     little_share: float = 0.15  # of the network's own information, which explains a slow fit
     little_information: float = 0.05  # and so does a standard error above 4.5 in log-odds
+
+    # Giving up on a flat likelihood before the limit, where no maximum has come in sight.
+    long_drift: float = 4.0  # in log-odds, from a start at which simulations matched the data
+    crawl_per_tie: float = 2_000  # steps per effective draw, where slow models take hundreds
+    drifting_steps: float = 4e7  # about ten seconds, ...
+    drifting_steps_per_tie: float = 1e5  # ... or a few thousand effective draws
 
     # Weak releases.
     weak_share: float = 0.2  # of the information; with less, probes beat a covariance

@@ -1,0 +1,67 @@
+"""Surveys against their two identities, with the truth from every graph on a few nodes."""
+
+import numpy as np
+import pytest
+
+import dpergm
+from dpergm.api.analyst.observed import Observed
+from dpergm.inference.montecarlo.control import Control
+from dpergm.model.bound import bind
+from dpergm.plugin import as_model
+from dpergm.sampling import survey
+from dpergm.sampling.chain import Chain, find_sampler
+from dpergm.sampling.folding import fold
+from dpergm.sampling.mixing import error_of_mean
+from every_graph import EveryGraph, released
+from support import random_network
+
+CASES = {
+    "undirected": (6, ["triangle", "edges", 'nodematch("group")'], [0.3, -1.2, 0.5]),
+    "directed": (4, ["mutual", "edges", 'nodematch("group")'], [0.9, -1.2, 0.5]),
+    "bipartite": (6, ["edges", 'nodematch("group")'], [-0.7, 0.5]),
+}
+
+
+def surveyed(network, formula, coef, n, noisy=False):
+    model = bind(as_model(formula), network.node_list)
+    likelihood = Observed.of(released(network, 0.8)).problem(model).likelihood if noisy else None
+    chain = Chain(
+        fold(model, likelihood), network.ties, find_sampler(None), np.random.default_rng(1)
+    )
+    chain.aim(np.array(coef))
+    chain.draw(1, 20_000)
+    chain.survey(np.eye(len(coef)))
+    rows = chain.draw(n, 4 * len(network.node_list) + 1)
+    return rows[:, : len(coef)], rows[:, len(coef) :]
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.parametrize("kind", CASES)
+def test_the_sums_have_their_known_moments(kind, sampled, noisy, monkeypatch):
+    n, terms, coef = CASES[kind]
+    if sampled:  # as on a large network: near dyads, and a sample of the others
+        monkeypatch.setattr(survey, "_plan", lambda graph, _: (float(not graph.bipartite), 4.0))
+    draws, found = surveyed(random_network(n, kind), " + ".join(terms), coef, 100_000, noisy)
+    rank = len(coef)
+    sums, squares = found[:, :rank], found[:, rank:]
+    products = np.tril((draws - draws.mean(axis=0))[:, :, None] * sums[:, None])
+    zero = np.hstack([sums, products.reshape(squares.shape) - squares])
+    assert (np.abs(zero.mean(axis=0)) <= 4 * error_of_mean(zero[None])).all()
+    assert (sums.std(axis=0) > 0.3).all()
+
+
+def test_controlled_moments_are_nearer_the_truth_than_plain_ones():
+    n, terms, coef = CASES["undirected"]
+    graphs = EveryGraph(n, "undirected")
+    every = np.column_stack([graphs.statistic(term) for term in terms])
+    weights = np.exp(every @ coef)
+    mean, covariance = weights @ every / weights.sum(), np.cov(every.T, aweights=weights, ddof=0)
+    draws, found = surveyed(dpergm.Network(graphs.nodes), " + ".join(terms), coef, 20_000)
+    plain, controlled = [], []
+    for part, sums in zip(np.split(draws, 40), np.split(found, 40), strict=True):
+        control = Control.of(part, sums)
+        misses = part.mean(axis=0) - mean, np.diag(np.cov(part.T, ddof=0) - covariance)
+        plain.append(misses)
+        controlled.append(misses - np.array([control.in_mean(0 * mean), np.diag(control.square)]))
+    assert (np.square(controlled).mean(axis=0) < np.square(plain).mean(axis=0) / 2).all()
