@@ -6,8 +6,6 @@ There is an effect for each degree: one per node, or if directed, its out- and i
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import cho_factor
 
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
@@ -29,6 +27,9 @@ def balance_of(nodes: NodeList) -> Floats:
 
 def following(design: Any, balance: Floats, blocks: Ints) -> Bools:
     """The columns that are a combination of those before them, and of each block's balance."""
+    from scipy import sparse
+    from scipy.linalg import cho_factor
+
     balances = sparse.csc_array((balance, (np.arange(len(blocks)), blocks)))
     design = sparse.hstack([balances, design])
     gram = (design.T @ design).toarray()
@@ -50,6 +51,8 @@ def with_references(model: BoundModel) -> tuple[BoundModel, list[str]]:
     found = {part: one for part, one in found.items() if one is not None}
     if not found:
         return model, []
+    from scipy import sparse
+
     own = np.concatenate([every[part.coefficients] for part in found])
     design = sparse.hstack([*found.values()]).tocsc()[:, np.flatnonzero(model.free[own])]
     balance = balance_of(nodes)
@@ -70,6 +73,8 @@ def some_pairs(nodes: NodeList) -> tuple[Ints, Ints]:
 
 def effects_of(statistic: Statistic, nodes: NodeList) -> Any:
     """A column for each of the term's statistics, or None if a tie's change is no such sum."""
+    from scipy import sparse
+
     if not isinstance(statistic, PerDyad):
         return None
     changes, (tails, heads), n = Toggler([statistic], nodes).changes, nodes.dyads.sides, len(nodes)

@@ -6,11 +6,11 @@ weigh exp(η·mean + entropy) together, and their entropy is at most that of ind
 their density. A rival that weighs more proves the model degenerate.
 """
 
+import math
 from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from scipy.special import betaln, entr
 
 from dpergm.contracts.arrays import Floats, Ints, distinct
 from dpergm.contracts.dyads import ranges
@@ -73,7 +73,7 @@ class Rivals:
                 blocks.append(values)
         self.values = np.concatenate([np.zeros((0, len(model.statistic_names))), *blocks])
         size, count = np.array([(p.size, m) for p, m in self._rungs], float).reshape(-1, 2).T
-        self._entropy = -np.log1p(size) - betaln(size - count + 1, count + 1)
+        self._entropy = _log_factorial(size) - _log_factorial(size - count) - _log_factorial(count)
 
     def _ladder(self, keys: Ints) -> Iterator[tuple[Ints, Floats]]:
         """Numbers of ties and their statistics, until those get too dear or pass a cutoff."""
@@ -119,11 +119,15 @@ class Rivals:
         return self._repeated[rival]
 
 
+def _log_factorial(counts: Floats) -> Floats:
+    return np.array([math.lgamma(count + 1) for count in counts])
+
+
 def most_entropy(nodes: NodeList, n_ties: float) -> float:
     """Of any distribution of networks with about so many ties on average."""
     spread = 2 * np.sqrt(n_ties * (1 - n_ties / nodes.n_dyads)) + 1  # one draw stands for the mean
     density = np.clip(0.5, (n_ties - spread) / nodes.n_dyads, (n_ties + spread) / nodes.n_dyads)
-    return float(nodes.n_dyads * (entr(density) + entr(1 - density)))
+    return -nodes.n_dyads * sum(p * math.log(p) for p in (density, 1 - density) if p > 0)
 
 
 def hidden_mode(model: BoundModel, estimate: Estimate) -> HiddenMode | None:

@@ -12,10 +12,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.optimize import brentq
-from scipy.special import expit
 
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.attribute import some
@@ -95,6 +91,8 @@ class NodeEffects:
         tails, heads = nodes.dyads.sides
         heads = heads + len(nodes) * nodes.directed
         model, warnings = with_references(model)
+        from scipy import sparse  # slow to import, and most fits have returned by now
+
         effects = cls(model, sparse.hstack(columns).tocsc(), tails, heads, noisy, noise, warnings)
         effects.refuse_redundant()
         return effects
@@ -140,6 +138,8 @@ class NodeEffects:
 
     def degrees(self, low: Floats, high: Floats) -> Floats:
         """The noisy degrees, shifted alike in each block so that they balance once clipped."""
+        from scipy.optimize import brentq
+
         wide, degrees = np.abs(self.noisy).max() + self.most.max(), self.noisy.copy()
 
         def gap(shift: float, own: Bools) -> float:
@@ -153,6 +153,8 @@ class NodeEffects:
 
     def solve(self, model: BoundModel, degrees: Floats, ridge: float = 0.0) -> Solution:
         """Newton's method on the concave likelihood of a network with these degrees."""
+        from scipy.linalg import cho_factor, cho_solve
+
         design, coef = self.design[:, np.flatnonzero(model.free)], np.nan_to_num(model.fixed)
         coef[np.isinf(model.fixed)] = _NO_TIES
         fixed = self.design @ coef
@@ -182,6 +184,8 @@ class NodeEffects:
 
     def _moments(self, effects: Floats) -> tuple[Floats, Floats]:
         """The degrees' means and covariance."""
+        from scipy.special import expit
+
         chances = expit(effects[self.tails, None] + effects[self.heads]) * self.dyads
         mean, spread = np.zeros(len(effects)), np.zeros((len(effects),) * 2)
         mean[self.tails], mean[self.heads] = chances.sum(axis=1), chances.sum(axis=0)
@@ -215,6 +219,8 @@ def fit_effects(effects: NodeEffects, problem: Problem) -> Estimate:
 
 
 def _factor(information: Floats) -> Any:
+    from scipy.linalg import LinAlgError, cho_factor
+
     try:
         return cho_factor(information + 1e-13 * np.diag(np.diag(information)), check_finite=False)
     except LinAlgError:

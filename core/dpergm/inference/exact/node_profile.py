@@ -7,7 +7,6 @@ error from all the rest.
 """
 
 import numpy as np
-from scipy.special import expit
 
 from dpergm.contracts.arrays import Floats
 from dpergm.inference.exact.node_effects import NodeEffects
@@ -70,6 +69,8 @@ class NodeProfile:
 
 def _shifts(noisy: Floats, mean: Floats, variance: Floats, noise: Floats) -> Floats:
     """For each effect and each of `_ROOTS`, the shift at which its profile has that signed root."""
+    from scipy.special import expit
+
     chance = (1 - variance / mean).clip(1e-9, 1 - 1e-9)[:, None]
     trials, odds = mean[:, None] / chance, np.log(chance / (1 - chance)) + _SHIFTS
     seen, noise = noisy[:, None], noise[:, None]

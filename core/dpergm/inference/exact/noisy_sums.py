@@ -9,7 +9,6 @@ import math
 
 import attrs
 import numpy as np
-from scipy.special import gammaln
 
 from dpergm.contracts.arrays import Floats
 from dpergm.inference.exact.rows import Loglik, Rows, Table, normalize, partition
@@ -76,6 +75,8 @@ def listed(table: Table, measured: Measured) -> Loglik | None:
 
     None if those are too many to list.
     """
+    from scipy.special import gammaln
+
     kinds = _kinds(table)
     ranges = None if kinds is None else _ranges(kinds, measured)
     if kinds is None or ranges is None or math.prod(map(len, ranges)) > _MOST_LISTED:
