@@ -109,7 +109,10 @@ def _next_action(reading: Reading, state: State) -> Action:
             factor = 3.0 if unclear else 1.0 if step.clarity < LIMITS.clear else 0.3
             # Chains in a dull mode give many effective draws, which would be dear anywhere else.
             sizes = np.minimum(work.sizes, 2 * state.wanted)
-            return Move(origin + step.shift, _grown(sizes, factor, state), step=step)
+            wanted, large = _grown(sizes, factor, state), state.goal.n_ties >= LIMITS.costly_ties
+            if large and work.may_survey and step.clarity < LIMITS.unclear:  # they gain most here
+                wanted = np.maximum(wanted, LIMITS.least_surveyed_size)
+            return Move(origin + step.shift, wanted, step=step)
         case Peak() as peak:
             return _refine(peak, work, state)
         case Probed() as probed:

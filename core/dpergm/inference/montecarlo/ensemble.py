@@ -150,8 +150,8 @@ class Ensemble:
 
     def _extend(self, wanted: Floats, last_step: int) -> None:
         """Chains that are lost, or far slower than forecast, are heard before they cost much."""
-        for side, size in zip(self.sides, wanted, strict=False):
-            side.plan(size)
+        for side in self.sides:
+            side.plan(wanted[: len(self.sides)].max())
         heard_from = self.steps + LIMITS.patient_steps
         last_step = min(last_step, heard_from + int(LIMITS.patience * self._forecast(wanted)))
         while self.steps < last_step or not self.sides[0].all.size:

@@ -52,7 +52,7 @@ class Thresholds:
     steps_per_survey: float = 1.5  # times its own cost: closer surveys tell nearly the same
     surveys_per_coefficient: int = 12  # with fewer, their regression adds as much as it removes
     least_surveyed_size: float = 60  # a smaller sample only has to show the way
-    survey_stake: float = 3  # times a round's steps, that the fewest useful surveys may take
+    survey_stake: float = 6  # times a round's steps, that the fewest useful surveys may take
     most_surveyed: int = 24  # coefficients, as a survey's cost and size grow with their square
     usual_saving: float = 0.6  # of the draws: the forecast, until it is measured
 
