@@ -20,6 +20,7 @@ _LEAST_FADE = 0.002
 _LEAST_EFFORT = 0.02
 _MOST_POINTS = 20_000
 _LEAST_EFFECTIVE = 25
+_SHORTFALL = 1.5  # a point with so many times its share of the variance draws again
 
 
 @attrs.frozen
@@ -68,16 +69,17 @@ def cross(
             # some in networks that are rare.
             effort = share if longest == 1 else max(share, first if at == 0 else _LEAST_EFFORT)
             wanted = max(spread**2 * effort / error**2, 400 * (share if longest == 1 else 1))
-            n = int(min(wanted * _time(pilot), steps * effort / interval, 1 << 20))
-            slope = np.append(pilot, chain.draw(n, interval)[:, : len(shift)] @ shift)
-            mean = float(slope.mean())
-            first_mean = mean if at == 0 else first_mean
-            forth, back = (
-                np.exp(h * (slope - mean)) for h in (share if alone else ahead / 2, -behind / 2)
-            )
-            total += float(np.log(forth.mean() / back.mean())) + mean * share
-            series = forth / forth.mean() - back / back.mean()
-            variance += float(error_of_mean(series[None, :, None])[0]) ** 2
+            most = min(steps * effort / interval, 1 << 20)
+            n, slope = int(min(wanted * _time(pilot), most)), pilot
+            for _ in range(2):  # the pilot can miss the weights' tails
+                slope = np.append(slope, chain.draw(n, interval)[:, : len(shift)] @ shift)
+                ratio, own = _reweighted(slope, share if alone else ahead / 2, behind / 2)
+                excess = own / (error**2 * effort)
+                n = int(min(len(slope) * (excess - 1), most - len(slope)))
+                if excess < _SHORTFALL or n < 1:
+                    break
+            first_mean = float(slope.mean()) if at == 0 else first_mean
+            total, variance = total + ratio, variance + own
             if alone or ahead <= 1e-12:
                 return Crossing(total, variance**0.5, max(total - first_mean, 0.0))
             at, behind = at + ahead, ahead
@@ -86,6 +88,15 @@ def cross(
         "Bridge sampling did not get from one model to the other: a model between them is "
         "degenerate. Compare models that are closer, or compare their goodness of fit."
     )
+
+
+def _reweighted(slope: Floats, ahead: float, behind: float) -> tuple[float, float]:
+    """The log ratio of the normalizers so far ahead and behind, and its variance."""
+    mean = float(slope.mean())
+    forth, back = (np.exp(h * (slope - mean)) for h in (ahead, -behind))
+    series = forth / forth.mean() - back / back.mean()
+    ratio = float(np.log(forth.mean() / back.mean())) + mean * (ahead + behind)
+    return ratio, float(error_of_mean(series[None, :, None])[0]) ** 2
 
 
 def _time(series: Floats) -> float:

@@ -138,10 +138,12 @@ def divergence(
         return max(total, 0.0)
     if (np.isinf(second) & (first != second)).any():
         return np.inf
-    chain = _chain(both, None, ties, settings)
-    return cross(
-        chain, first, second, 2.5 * _ERROR, _steps(settings) / 5, settings.report, first=0.5
-    ).divergence
+    for error in 2.5 * _ERROR, _ERROR:  # a small divergence needs, and affords, a smaller error
+        chain, steps = _chain(both, None, ties, settings), _steps(settings) / 5
+        found = cross(chain, first, second, error, steps, settings.report, first=0.5).divergence
+        if found > 20 * error:
+            break
+    return found
 
 
 def _steps(settings: Settings) -> int:
