@@ -22,6 +22,7 @@ def code_of(path):
     [path for path in [*PAGES, *sorted(ROOT.glob("docs/examples/*.py"))] if code_of(path)],
     ids=lambda path: path.name,
 )
+@pytest.mark.slow
 def test_examples_run(path, tmp_path):
     (tmp_path / "example.py").write_text(code_of(path))
     done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True)

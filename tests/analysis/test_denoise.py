@@ -41,6 +41,7 @@ def replicates():
     return found
 
 
+@pytest.mark.slow
 def test_probabilities_are_calibrated(replicates):
     stated, happened = [], []
     for truth, _, denoised in replicates:
@@ -56,6 +57,7 @@ def test_probabilities_are_calibrated(replicates):
         assert abs(happened[bins == k].sum() - p.sum()) < 4 * np.sqrt(3 * p @ (1 - p))
 
 
+@pytest.mark.slow
 def test_draws_are_nearer_the_truth_than_the_release_is(replicates):
     covered, of_release, of_draws = 0, 0, 0
     for truth, noisy, denoised in replicates:

@@ -65,6 +65,7 @@ def test_chances_within_blocks():
         fit.predict([("0", "1")])
 
 
+@pytest.mark.slow
 def test_chances_under_a_constraint():
     graphs, formula, seen = case("undirected")
     pairs = dpergm.Network(graphs.nodes, graphs.keys).edges()

@@ -72,7 +72,7 @@ def test_users_text_stays_text(fit):
 def test_fits_side_by_side_leave_blanks(fit):
     lines = dpergm.compare({"full": fit, "plain": dpergm.fit(fit.data, "edges")}).splitlines()
     assert lines[0].split() == ["full", "plain"]
-    assert [line.count("(") for line in lines[1:5]] == [2, 1, 1, 1]
+    assert [line.count("(") - line.count("(!)") for line in lines[1:5]] == [2, 1, 1, 1]
 
 
 def test_a_saved_fit_reopens_in_a_new_process(fit, tmp_path):

@@ -1,6 +1,6 @@
 """How often 95% intervals cover the coefficients that networks were drawn from, and their width.
 
-    python tests/benchmarks/validity.py [DESIGN ...] [--networks 200] [--epsilon 1 2] [--ess 100]
+    python tests/benchmarks/validity.py [DESIGN ...] [--networks 200] [--epsilon 1 2] [--ess 400]
 
 Each network is released once by randomized response. A release without an interval is a miss.
 """
@@ -103,7 +103,7 @@ def main():
     parser.add_argument("designs", nargs="*", metavar="|".join(DESIGNS))
     parser.add_argument("--epsilon", type=float, nargs="+", default=[0.5, 1, 2, 3, 5])
     parser.add_argument("--networks", type=int, default=200)
-    parser.add_argument("--ess", type=int, default=100)
+    parser.add_argument("--ess", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()

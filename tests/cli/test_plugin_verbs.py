@@ -164,6 +164,7 @@ def test_a_term_from_a_notebook_cell_works_and_can_be_redefined(fresh_registry):
         assert dpergm.statistics(net, "cell") == {"cell": unit * net.n_edges}
 
 
+@pytest.mark.slow
 def test_new_packages_install_and_pass_their_checks(tmp_path):
     kinds, site = ("term", "mechanism", "sampler", "constraint", "format"), tmp_path / "site"
     for kind in kinds:

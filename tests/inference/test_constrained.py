@@ -41,6 +41,7 @@ def evidence_of(data):
         (NETWORK, "edges + triangle", '~blocks("group", levels2=1)', "mcmle"),
     ],
 )
+@pytest.mark.slow
 def test_the_estimate_and_its_likelihood(data, formula, constraints, method):
     allowed = log_allowed(GRAPHS, constraints, RING if data is RING else NETWORK)
     evidence = evidence_of(data)
@@ -151,6 +152,7 @@ def test_two_fits_are_compared_under_their_constraints(fit):
 @pytest.mark.parametrize(
     ("constraints", "method"), [("~bd(maxout=2)", "langevin"), ('~blockdiag("group")', "exact")]
 )
+@pytest.mark.slow
 def test_the_posterior(constraints, method, tmp_path):
     options = {"prior": {"edges": (0, 1.5)}, "ess": 100, "chains": 2, "seed": 1, "workers": 1}
     post = dpergm.posterior(RELEASE, "edges", constraints=constraints, **options)

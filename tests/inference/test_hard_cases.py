@@ -251,6 +251,7 @@ def test_noise_that_leaves_no_finite_estimate():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_seeds_agree_on_a_noisy_directed_school():
     release = released(shared_network("dixon", "noisy_flip1.csv"), 0.99)
     a, b = (dpergm.fit(release, formula_of("dixon"), seed=seed, tolerance=0.1) for seed in (1, 2))
@@ -279,6 +280,7 @@ def test_workers_and_global_random_state_do_not_matter():
     assert before == (np.random.get_state()[1].tolist(), random.getstate())  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_monte_carlo_errors_match_the_spread_over_seeds():
     release = released(random_network(14, density=0.35), 0.97)
     fits = [dpergm.fit(release, "edges + triangle", seed=seed, workers=1) for seed in range(40)]

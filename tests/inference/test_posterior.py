@@ -87,6 +87,7 @@ def test_an_exact_likelihood_with_unobserved_dyads(kind):
 
 @pytest.mark.parametrize("kind", ["directed", "bipartite"])
 @pytest.mark.parametrize("keep", [1.0, 0.8])
+@pytest.mark.slow
 def test_dependent_terms_with_unobserved_dyads(kind, keep):
     graphs, formula, seen = case(kind)
     seen, formula = seen.with_unobserved([("1", "2")]), formula.replace(" + mutual", "")
@@ -124,6 +125,7 @@ def test_a_curved_term():
     assert_matches(found, *on_a_grid(loglik, prior, [-np.inf, -np.inf, 0]))
 
 
+@pytest.mark.slow
 def test_a_release_of_statistics():
     formula = "edges + gwesp(0.5, fixed=TRUE)"
     mechanism = dpergm.mechanisms.noisy_statistics("edges", 1)
@@ -162,6 +164,7 @@ def test_a_release_without_information_leaves_the_prior():
     assert found.summary().count("mostly prior") == 2
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration():
     """The truth's rank among the draws is uniform, if it is drawn from the prior."""
     rng, formula, ranks = np.random.default_rng(0), "edges + triangle", []

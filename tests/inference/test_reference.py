@@ -9,6 +9,7 @@ pytestmark = needs_shared
 
 
 @pytest.mark.parametrize("entry", reference("fits"), ids=lambda e: f"{e['data']}-{e['edges']}")
+@pytest.mark.slow
 def test_reference_fit(entry):
     fit = dpergm.fit(reference_data(entry), entry["formula"], seed=1)
     if entry["source"] == "exact":

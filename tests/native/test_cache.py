@@ -45,6 +45,7 @@ def output(process):
     return text
 
 
+@pytest.mark.slow
 def test_the_cache_is_shared_checked_and_follows_edits(project):
     cache = project / "cache"
     together = [start(project, cache) for _ in range(2)]
@@ -62,6 +63,7 @@ def test_the_cache_is_shared_checked_and_follows_edits(project):
     assert output(start(project, cache)) == "6.0 False"
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_costs_only_time(project):
     assert output(start(project, project / "mine.py" / "cache")) == "4.0 True"
 

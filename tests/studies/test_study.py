@@ -250,6 +250,7 @@ def test_enron_at_two_percent_agrees_with_the_paper_but_for_its_mse():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_one_command_reruns_a_study(tmp_path):
     line = ["reproduce", "enron", "--only", "uniform", "-B", "1", "--workers", "1"]
     ran = CliRunner().invoke(main, [*line, "--data", str(SHARED / "data"), "-o", str(tmp_path)])
@@ -258,6 +259,7 @@ def test_one_command_reruns_a_study(tmp_path):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_statistics_are_set_beside_randomized_response(tmp_path):
     line = ["reproduce", "enron", "--only", "statistics", "-B", "1", "--workers", "1"]
     CliRunner().invoke(main, [*line, "--data", str(SHARED / "data"), "-o", str(tmp_path)])

@@ -58,6 +58,7 @@ def wait_for(condition):
     pytest.fail("it never happened")
 
 
+@pytest.mark.slow
 def test_an_unguarded_script_resumes_after_a_kill_that_leaves_no_worker(tmp_path):
     psutil = pytest.importorskip("psutil")
     (tmp_path / "script.py").write_text(SCRIPT)
@@ -123,6 +124,7 @@ def model_that_kills_once(folder):
     return dpergm.terms.edges() + popular()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_numbers_with_a_third_party_term_and_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     pytest.importorskip("dpergm_contrib_terms")

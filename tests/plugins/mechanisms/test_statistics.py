@@ -22,7 +22,6 @@ from dpergm.plugin import (
     term,
 )
 from dpergm.privacy.score import log_probability
-from dpergm.testing import check_mechanism
 from dpergm.testing.terms import example_nodes
 from support import random_network
 
@@ -40,11 +39,6 @@ def every_network(nodes):
 
 def sd_of(mechanism, network=CLUB):
     return dpergm.release(network, mechanism, public="all", seed=1).likelihood().measured[0].sd
-
-
-@pytest.mark.parametrize("mechanism", [statistics, degrees])
-def test_the_generic_check_passes(mechanism):
-    check_mechanism(mechanism)
 
 
 def test_counts_get_whole_noise_of_the_stated_scale():

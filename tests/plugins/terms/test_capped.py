@@ -160,6 +160,7 @@ def test_changes_and_values_follow_the_definitions(kind, cap):
 
 
 @pytest.mark.parametrize("kind", SMALL)
+@pytest.mark.slow
 def test_a_search_among_hubs_comes_near_each_bound_and_never_passes_it(kind):
     nodes = example_nodes(kind, 30)
     for formula, form in zip(DEFINITIONS[kind], bound_forms(kind, nodes, 3)[1], strict=True):
