@@ -14,6 +14,7 @@ OUT, IN = 0, 1
 _ALWAYS_EXACT_BITS = 2048
 _BITS_PER_NEIGHBOR = 32
 _FEW_WORDS = 4
+_LONG_ROW = 32
 _LINE = 8  # words in a cache line
 
 
@@ -183,9 +184,14 @@ class Graph:
         found = (self._bits[self._word(row, node)] & bit(node)) != 0
         if self._exact:
             return found
-        if found:
-            self._fetch(node, row)
-        return found and self._search(row, node) >= 0
+        if not found:
+            return False
+        # The tie is in the other end's row too, and a hub's would take long to search.
+        other, end = (node + self._in, row) if row < self.n_nodes else (node, row - self._in)
+        self._fetch(other, end)
+        if self._degree[row] > _LONG_ROW and self._degree[other] < self._degree[row]:
+            row, node = other, end
+        return self._search(row, node) >= 0
 
     def _search(self, row: int, node: int) -> int:
         for slot in range(self._start[row], self._start[row] + self._degree[row]):

@@ -23,7 +23,9 @@ from dpergm.model.evaluate import Toggler
 _GROUPS = (10, 16, 25, 40, 70, 128)  # nodes
 _HUBS = (1, 4)
 _LEAST_BUDGET = 8_200  # ties in a rival: a clique of 128, or if that is more, ...
-_BUDGET_PER_TIE = 12  # ... so many times the data's
+_BUDGET_PER_TIE = 12  # ... so many times the data's, ...
+_AMPLE_BUDGET = 100_000  # ... but at most this and twice the data's, or it would outlast the fit
+_MOST_SPOKES = 4096  # of a hub: each of its ties can take as many steps as it has
 _DEAREST_CHANGE = 20_000  # a count that one tie changes by more takes about as many steps to find
 _RUNG = 1.06  # between two rungs, a rival's log weight is off by under 0.1% of its ties
 _REPEATS = 8
@@ -62,7 +64,8 @@ class Rivals:
 
     def __init__(self, model: BoundModel, ties: Ints) -> None:
         self.model, rng = model, np.random.default_rng(0)
-        budget = max(_LEAST_BUDGET, _BUDGET_PER_TIE * len(ties))
+        budget = min(_BUDGET_PER_TIE * len(ties), _AMPLE_BUDGET + 2 * len(ties))
+        budget = max(budget, _LEAST_BUDGET)
         self._rungs: list[tuple[_Part, int]] = []
         self._repeated: dict[int, Floats] = {}
         blocks = []
@@ -171,7 +174,7 @@ def _parts(model: BoundModel, ties: Ints) -> Iterator[_Part]:
                 yield _between(name, nodes, like, like)
         for n in _HUBS:
             name = f"the dyads of the {n} best-connected node{'s' * (n > 1)}{where}"
-            yield _between(name, nodes, _first(nodes, among, n), among)
+            yield _between(name, nodes, _first(nodes, among, n), _first(nodes, among, _MOST_SPOKES))
 
 
 def _best_connected(nodes: NodeList, ties: Ints) -> Ints:
