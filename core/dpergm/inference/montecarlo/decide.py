@@ -150,7 +150,10 @@ def _refine(peak: Peak, work: Work, state: State) -> Move | Grow:
     if not peak.inside or (repays and _affordable(work, state) > LIMITS.least_affordable):
         shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
         needed = float((work.sizes * if_moved).min())
-        return Move(origin + shift, _grown(work.sizes, if_moved, state), needed)
+        wanted = _grown(work.sizes, if_moved, state)
+        if work.may_survey and state.goal.n_ties >= LIMITS.costly_ties:  # they may save far more
+            wanted = np.minimum(wanted, max(LIMITS.least_surveyed_size, believable))
+        return Move(origin + shift, wanted, needed)
     return Grow(_grown(work.sizes, if_kept, state), float((work.sizes * if_kept).min()))
 
 

@@ -42,7 +42,7 @@ class Thresholds:
     least_size: float = 24  # fewer say nothing of their own error
     believable_share: float = 1 / 6  # of the plain draws that the tolerance would take
     size_per_coefficient: float = 4  # fewer give a covariance that is nearly singular
-    most_growth: float = 6  # in a round, as the estimate of need is rough
+    most_growth: float = 4  # in a round, as the estimate of need is rough
     most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
     costly_ties: int = 2_000  # ... which is from this size on
     spare: float = 1.3  # times the forecast need, lest another round follow for a few draws
