@@ -1,6 +1,6 @@
 """Fits of large releases, each in a process of its own.
 
-    python tests/benchmarks/scale.py [1000 10000 100000 dense covariate] [--seeds N]
+    python tests/benchmarks/scale.py [1000 10000 100000 1000000 dense covariate] [--seeds N]
 
 Networks of mean degree about 10 are drawn from known coefficients: groups of 50 nodes, with
 most ties within them. The noise adds about half as many false ties as there are true ones.
@@ -19,7 +19,7 @@ import numpy as np
 
 import dpergm
 
-SEEDS = {"1000": 9, "10000": 5, "100000": 2, "dense": 1, "covariate": 3}
+SEEDS = {"1000": 9, "10000": 3, "100000": 3, "dense": 1, "covariate": 3}
 
 
 def run(case, n_seeds):
