@@ -150,6 +150,8 @@ def _refine(peak: Peak, work: Work, state: State) -> Move | Grow:
     if not peak.inside or (repays and _affordable(work, state) > LIMITS.least_affordable):
         shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
         needed = float((work.sizes * if_moved).min())
+        if work.in_draws > LIMITS.dear_steps and peak.share < LIMITS.forecasting_share:
+            if_moved = np.minimum(if_moved, LIMITS.least_growth)  # it can still grow there
         wanted = _grown(work.sizes, if_moved, state)
         if work.may_survey and state.goal.n_ties >= LIMITS.costly_ties:  # they may save far more
             wanted = np.minimum(wanted, max(LIMITS.least_surveyed_size, believable))

@@ -46,6 +46,8 @@ class Thresholds:
     most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
     costly_ties: int = 2_000  # ... which is from this size on
     spare: float = 1.3  # times the forecast need, lest another round follow for a few draws
+    dear_steps: float = 2e6  # a round that cost so many moves without growing, if weights leave ...
+    forecasting_share: float = 0.7  # ... less of its draws, as its errors then overstate the need
     least_growth: float = 1.2  # and of a sample that is kept, whose need is known better
 
     # Control variates.
