@@ -247,3 +247,15 @@ def test_the_frozen_sample_of_version_2_opens():
 def test_bad_targets(targets, message):
     with pytest.raises(DpergmError, match=message):
         dpergm.fit(random_network(20), "edges + triangle", target_stats=targets, seed=1)
+
+
+@pytest.mark.filterwarnings("ignore::dpergm.DpergmWarning")
+def test_a_negative_count_of_a_dependent_term_gets_an_upper_end():
+    empty, formula = random_network(60, density=0), "edges + gwesp(0, fixed=TRUE)"
+    mechanism = mechanisms.noisy_statistics(formula, 4, max_degree=12)
+    release = dpergm.Release.from_payload(empty.node_list, mechanism, {"statistics": [70, -5]})
+    low, high = dpergm.confint(release, formula, seed=1)["gwesp.fixed.0"]
+    targets = [70, 1.96 * release.likelihood().measured[0].sd[1]]
+    there = dpergm.fit(empty, formula, target_stats=targets, seed=1)
+    assert low == -np.inf
+    assert high == pytest.approx(there.coef["gwesp.fixed.0"], abs=there.stderr["gwesp.fixed.0"])

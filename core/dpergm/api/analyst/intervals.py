@@ -12,6 +12,7 @@ from dpergm.contracts.errors import DpergmError, DpergmWarning
 from dpergm.inference import diagnosis
 from dpergm.inference.intervals import Profiles, profiles
 from dpergm.inference.montecarlo.quadratic import bent
+from dpergm.inference.open_ends import upper_ends
 from dpergm.inference.problem import Estimate, Problem
 
 Ends = dict[str, tuple[float, float]]
@@ -86,7 +87,13 @@ class Intervals:
         if method == "auto" and self.marked:
             message = diagnosis.not_quadratic(self._problem.model, self.marked)
             warnings.warn(message, DpergmWarning, stacklevel=3)
-        return self._estimate.coef[:, None] + np.outer(self._stderr, [-z, z])
+        ends = self._estimate.coef[:, None] + np.outer(self._stderr, [-z, z])
+        if method == "auto" and self._careful and self._problem.likelihood.measured:
+            ends[np.isinf(self._estimate.coef) & self._problem.model.free] = -np.inf, np.inf
+            if (low := np.isneginf(self._estimate.coef) & self._problem.model.free).any():
+                with arguments.sampling(self._seed) as settings:
+                    ends[low, 1] = upper_ends(self._problem, z, settings)[low]
+        return ends
 
     def _any_profiles(self) -> Profiles:
         if self._profiled and (found := profiles(self._problem)):
