@@ -154,7 +154,8 @@ class Case:
 def cases_under(constraints: tuple[Constraint, ...]) -> list[Case]:
     """For each kind of network on which the constraints bind and allow any network. The
     first is also tried given a release."""
-    found, refusal = [], DpergmError("it allows no network on any of the check's node lists.")
+    found: list[Case] = []
+    refusal = DpergmError("it allows no network on any of the check's node lists.")
     for kind in KINDS:
         nodes, seen = example_nodes(kind, KINDS[kind]), set[bytes]()
         cycle = np.isin(nodes.all_keys(), nodes.keys(np.array([0, 1, 2]), np.array([1, 2, 0])))
