@@ -53,7 +53,10 @@ class Side:
             chain.aim(np.pad(weights, (0, self.width - len(weights))))
         self.jacobian, self.all, self.burnt = jacobian, self.all[:, :0, : self.width], 0
         self.interval = max(sweep(self.chains[0]) // 2, int(self.time / 16)) | 1
-        self.least_draws, self.surveyed = _FIRST_DRAWS, self.surveyed and jacobian is not None
+        held = self.chains[0].folding.size > len(self.chains[0].folding.model.statistic_names)
+        least = LIMITS.least_held_steps * held // (self.interval * len(self.chains))
+        self.least_draws = max(_FIRST_DRAWS, least)
+        self.surveyed &= jacobian is not None
         self.per_survey = 0
 
     def plan(self, effective_size: float) -> None:

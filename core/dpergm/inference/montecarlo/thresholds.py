@@ -41,6 +41,7 @@ class Thresholds:
     usual_sweeps: float = 10  # per effective draw: the forecast, until the chains have run
     least_size: float = 24  # fewer say nothing of their own error
     believable_share: float = 1 / 6  # of the plain draws that the tolerance would take
+    least_held_steps: int = 150_000  # a chain that noisy statistics hold still looks precise
     size_per_coefficient: float = 4  # fewer give a covariance that is nearly singular
     most_growth: float = 4  # in a round, as the estimate of need is rough
     most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
