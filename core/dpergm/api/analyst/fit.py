@@ -14,6 +14,7 @@ from dpergm.api import arguments
 from dpergm.api.analyst import predict
 from dpergm.api.analyst.intervals import Ends, Intervals, by_name
 from dpergm.api.analyst.observed import Observed
+from dpergm.api.analyst.result import Result
 from dpergm.api.analyst.simulate import simulated
 from dpergm.api.analyst.summary import describe_model, fit_table, p_value
 from dpergm.api.analyst.targets import nodes_of, with_targets
@@ -29,13 +30,13 @@ from dpergm.inference.constrained import prepared
 from dpergm.inference.estimate import estimate
 from dpergm.inference.problem import Estimate, Problem
 from dpergm.model.bound import BoundModel
-from dpergm.model.constraints import Constraints, formula_of, n_fixed
+from dpergm.model.constraints import Constraints, n_fixed
 from dpergm.sampling.chain import Sampler
 
 WEAK_PRIOR_SD = 5.0
 
 
-class Fit:
+class Fit(Result):
     """`coef`, `stderr` and `mcse` are mappings by coefficient name.
 
     An offset, or a coefficient whose estimate is infinite, has a standard error of NaN.
@@ -96,20 +97,6 @@ class Fit:
     def converged(self) -> bool:
         """False if more Monte Carlo error is left than allowed, or the model is degenerate."""
         return self._estimate.converged
-
-    @property
-    def model(self) -> Model:
-        return self._bound.model
-
-    @property
-    def constraints(self) -> str | None:
-        """As a formula."""
-        return formula_of(self._bound.constraints)
-
-    @property
-    def data(self) -> Any:
-        """The network, release or releases that were fitted."""
-        return self._observed.data
 
     @property
     def loglik(self) -> float:

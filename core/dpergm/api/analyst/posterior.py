@@ -14,6 +14,7 @@ from dpergm.api import arguments
 from dpergm.api.analyst.fit import Fit, load_fit
 from dpergm.api.analyst.observed import Observed
 from dpergm.api.analyst.priors import PriorChoice, describe, read_prior
+from dpergm.api.analyst.result import Result
 from dpergm.api.analyst.summary import describe_model
 from dpergm.api.analyst.targets import nodes_of, with_targets
 from dpergm.api.tables import Table, Text, number
@@ -31,7 +32,7 @@ from dpergm.inference.bayes.stages import Mixing, Sample
 from dpergm.inference.constrained import prepared
 from dpergm.inference.problem import Estimate, Problem
 from dpergm.model.bound import BoundModel
-from dpergm.model.constraints import Constraints, formula_of
+from dpergm.model.constraints import Constraints
 from dpergm.model.evaluate import values
 from dpergm.sampling.chain import Sampler
 
@@ -91,7 +92,7 @@ def posterior(
     return Posterior(observed, problem.model, chosen, found)
 
 
-class Posterior:
+class Posterior(Result):
     """`mean`, `sd`, `ess`, `r_hat` and `interval` are mappings by the names of the coefficients.
 
     Offsets are not among them.
@@ -170,20 +171,6 @@ class Posterior:
     @property
     def converged(self) -> bool:
         return self._sample.converged
-
-    @property
-    def model(self) -> Model:
-        return self._bound.model
-
-    @property
-    def constraints(self) -> str | None:
-        """As a formula."""
-        return formula_of(self._bound.constraints)
-
-    @property
-    def data(self) -> Any:
-        """The network, release or releases that the posterior is given."""
-        return self._observed.data
 
     def _columns(self) -> dict[str, Floats]:
         sd, ends = self._draws.std(axis=0, ddof=1), np.array([*self.interval().values()])
