@@ -25,7 +25,8 @@ from dpergm.model.formula import as_model
 INDEPENDENT = {
     "mean 0, sd 5": functools.partial(prior.centred, sd=5),
     "mean 0, sd 2.5": functools.partial(prior.centred, sd=2.5),
-    **{f"sparse, sd {sd}": functools.partial(prior.weak, sd=sd) for sd in (1, 1.5, 2.5, 5)},
+    **{f"sd {sd}, lean 2": functools.partial(prior.weak, sd=sd) for sd in (1.5, 2.5, 5)},
+    **{f"sd 2.5, lean {lean}": functools.partial(prior.weak, lean=lean) for lean in (0, 1, 3)},
 }
 DEPENDENT = {
     f"dependent sd {sd}, closure {mean}": functools.partial(

@@ -19,6 +19,8 @@ WEAK_SD, DEPENDENT_SD = 2.5, 1.5
 # alike, while large ones are degenerate. A mean of 0 would leave a weak release's posterior nearly
 # all negative. Jeffreys' rule, with information that grows as e^θ, moves it by half the variance.
 CLOSURE_MEAN = 1.0
+# For the same reason all very sparse networks look alike, so the prior sits above a typical one.
+DENSITY_LEAN = 2.0
 _SHAPE_SD = 1.0  # a decay acts through e^-decay, so it hardly matters beyond 3
 _MOST_ENTRIES = 1 << 19
 
@@ -98,10 +100,11 @@ def weak(
     sd: float = WEAK_SD,
     dependent_sd: float = DEPENDENT_SD,
     closure: float = CLOSURE_MEAN,
+    lean: float = DENSITY_LEAN,
 ) -> Prior:
     """Each effect has this sd, per typical difference between two dyads, and mean 0 unless it
-    closes cycles. The average dyad's log-odds by the independent terms have the same sd, about
-    those of a sparse network.
+    closes cycles. The average dyad's log-odds by the independent terms have the same sd, and a
+    mean that is `lean` above those of a sparse network.
 
     An intercept's own coefficient would not do for that: it is the log-odds of a dyad whose
     covariates are all 0, which may be like no dyad at all.
@@ -125,7 +128,7 @@ def weak(
         covariance = rest @ covariance @ rest.T + sd**2 * np.outer(intercept, intercept)
         fixed = model.weights(np.where(model.is_dependent, 0.0, model.complete(mean * shape)))
         offset = first.mean(axis=0) @ np.where(np.isinf(fixed), 0.0, fixed)
-        mean = mean + intercept * (sparse_log_odds(model.nodes) - offset)
+        mean = mean + intercept * (min(sparse_log_odds(model.nodes) + lean, 0.0) - offset)
     return Prior("weak", mean, covariance, model.lower()[free])
 
 
