@@ -61,7 +61,7 @@ def ridge(error=0.01, plateau=False, verdict=HELD):
         (read(SLOPE, size=10), {}, s.Grow),
         (read(attrs.evolve(SLOPE, clarity=500), size=10), {}, s.Move),
         (read(peak(0.1, share=0.3, gain=0.6)), {}, s.Move),
-        (read(peak(0.1, share=0.3, gain=0.6)), {"limit": 1_010_000}, s.Grow),
+        (read(peak(0.1, share=0.98, gain=0.04)), {}, s.Grow),
         (read(peak(0.2)), SPENT, Done),
         (read(peak(0.3)), SPENT, Fail.OUT_OF_WORK),
         (read(peak(0.3), uninformed=[1]), SPENT, Fail.TOO_FLAT),

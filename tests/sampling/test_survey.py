@@ -60,7 +60,7 @@ def test_controlled_moments_are_nearer_the_truth_than_plain_ones():
     draws, found = surveyed(dpergm.Network(graphs.nodes), " + ".join(terms), coef, 20_000)
     plain, controlled = [], []
     for part, sums in zip(np.split(draws, 40), np.split(found, 40), strict=True):
-        control = Control.of(part, sums)
+        control = Control.of(part, sums, part - part.mean(axis=0), 0 * mean)
         misses = part.mean(axis=0) - mean, np.diag(np.cov(part.T, ddof=0) - covariance)
         plain.append(misses)
         controlled.append(misses - np.array([control.in_mean(0 * mean), np.diag(control.square)]))

@@ -83,23 +83,14 @@ def _peak(work: Work, sample: Reweighting, best: Point, metric: Floats, toleranc
     variances = np.hstack([errors.of_coef, errors.of_stderr]) / tolerance**2
     costs = (work.times * work.sizes)[:, None]
     needed = (np.sqrt(variances / costs) * np.sqrt(variances * costs).sum(axis=0)).max(axis=1)
-    # Part of the distance is noise, and a move would leave as much again.
-    noise = min(sample.noise_in_step(best.at, covariance), 9)
-    left = sample.share_left(best.at)
-    if any(sample.controls):  # they explain less of the error, the more the weights vary
-        there = sample.errors(sample.origin, covariance)
-        left = min(
-            left,
-            np.hstack(attrs.astuple(there)).sum(axis=0).max()
-            / tolerance**2
-            / variances.sum(axis=0).max(),
-        )
+    # Weights cost more than their share, and controls explain less of the error the more they vary.
+    left = min(sample.share_left(best.at), 1.0) ** (3 if any(sample.controls) else 2)
     return Peak(
         Maximum(best.at, best.information, covariance, of_coef, float(of_stderr.max())),
         float(np.sqrt(shift @ metric @ shift)),
         min(side.share for side in sample.tilt(best.at)),
         needed,
-        1 - left * np.exp(2 * noise),
+        1 - left,
         bool((model.complete(best.at) >= model.lower()).all()),
     )
 

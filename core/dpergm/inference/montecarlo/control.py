@@ -2,7 +2,7 @@
 
 A survey's s has mean 0, and Cov(g, s) = E H. Let u = s B be the regression of g on s. Then u and
 Q = sym(g uᵀ - H B) have mean 0, and follow the errors in the mean and the covariance of g. So
-Δ·ū + ½ Δᵀ Q̄ Δ is subtracted from the log of the mean weight at a shift Δ.
+Δ·ū + ½ Δᵀ Q̄ Δ is subtracted from the log of the mean weight, Δ from where the draws were made.
 """
 
 import attrs
@@ -15,7 +15,8 @@ from dpergm.contracts.arrays import Floats
 class Control:
     """For each draw: g less its mean, u, and sym(H B), all as of the free coefficients.
 
-    B was fitted to these same draws, so variances are larger than they look, by `inflation`.
+    B was fitted to these same draws, so variances are larger than they look, by `inflation`. Shifts
+    are from an origin that is `ahead` of the coefficients at which the average draw was made.
     """
 
     centred: Floats
@@ -23,10 +24,12 @@ class Control:
     expected: Floats
     square: Floats
     inflation: float
+    ahead: Floats
 
     @classmethod
-    def of(cls, draws: Floats, surveys: Floats) -> "Control":
-        """A row of `surveys` is s, and then the lower triangle of H in a flattened square."""
+    def of(cls, draws: Floats, surveys: Floats, levelled: Floats, ahead: Floats) -> "Control":
+        """A row of `surveys` is s, and then the lower triangle of H in a flattened square.
+        `levelled` are the draws less the mean at their own coefficients."""
         n, rank = draws.shape
         centred, sums = draws - draws.mean(axis=0), surveys[:, :rank]
         lower = surveys[:, rank:].reshape(n, rank, rank)
@@ -37,7 +40,7 @@ class Control:
         )
         spread = (sums - sums.mean(axis=0)) / scale
         slopes = (
-            np.linalg.lstsq(spread.T @ spread, spread.T @ centred, rcond=1e-9)[0] / scale[:, None]
+            np.linalg.lstsq(spread.T @ spread, spread.T @ levelled, rcond=1e-9)[0] / scale[:, None]
         )
         predicted, expected = (
             sums @ slopes,
@@ -46,17 +49,18 @@ class Control:
         expected = (expected + expected.swapaxes(1, 2)) / 2
         products = centred.T @ predicted / n
         square = (products + products.T) / 2 - expected.mean(axis=0)
-        return cls(centred, predicted, expected.reshape(n, -1), square, (n + rank) / (n - rank))
+        inflation = (n + rank) / (n - rank)
+        return cls(centred, predicted, expected.reshape(n, -1), square, inflation, ahead)
 
     def in_log_mean(self, shift: Floats) -> float:
-        return float(shift @ (self.predicted.mean(axis=0) + self.square @ shift / 2))
+        return float(shift @ self.in_mean(shift / 2))
 
     def in_mean(self, shift: Floats) -> Floats:
-        return self.predicted.mean(axis=0) + self.square @ shift
+        return self.predicted.mean(axis=0) + self.square @ (shift + self.ahead)
 
     def of_mean(self, shift: Floats, directions: Floats) -> Floats:
         """Each draw's part in `in_mean`, along these columns."""
-        shifts = np.broadcast_to(shift[:, None], directions.shape)
+        shifts = np.broadcast_to((shift + self.ahead)[:, None], directions.shape)
         return self.predicted @ directions + self.of_square(directions, shifts)
 
     def of_square(self, left: Floats, right: Floats) -> Floats:

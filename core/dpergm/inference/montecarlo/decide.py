@@ -109,10 +109,7 @@ def _next_action(reading: Reading, state: State) -> Action:
             factor = 3.0 if unclear else 1.0 if step.clarity < LIMITS.clear else 0.3
             # Chains in a dull mode give many effective draws, which would be dear anywhere else.
             sizes = np.minimum(work.sizes, 2 * state.wanted)
-            wanted, large = _grown(sizes, factor, state), state.goal.n_ties >= LIMITS.costly_ties
-            if large and work.may_survey and step.clarity < LIMITS.unclear:  # they gain most here
-                wanted = np.maximum(wanted, LIMITS.least_surveyed_size)
-            return Move(origin + step.shift, wanted, step=step)
+            return Move(origin + step.shift, _grown(sizes, factor, state), step=step)
         case Peak() as peak:
             return _refine(peak, work, state)
         case Probed() as probed:
@@ -136,27 +133,17 @@ def _is_too_soon(reading: Reading, state: State) -> bool:
 
 
 def _refine(peak: Peak, work: Work, state: State) -> Move | Grow:
-    """Weights inflate the variance. Moving mends that and may bring control variates, but loses
-    the draws."""
+    """Weights inflate the variance. Moving mends that and keeps the draws, so the sample grows by
+    no more than is sure to be needed."""
     origin, believable = state.coef[state.model.free], _believable_size(state) / LIMITS.nearly
     left = (1 - peak.gain) * (1 - LIMITS.usual_saving * work.may_survey)
-    if_moved = np.maximum(peak.needed * min(left, peak.share) ** 0.7, 1.0)
-    if_kept = np.maximum(LIMITS.least_growth, LIMITS.least_growth * peak.needed)
-    if_kept = np.maximum(if_kept, state.goal.least / work.sizes / peak.share)
-    for factor in if_moved, if_kept:
-        factor[0] = max(factor[0], believable / work.sizes[0])
-    costs = (work.times * work.sizes)[: work.n_sides]
-    repays = costs @ if_moved[: len(costs)] < costs @ (if_kept - 1)[: len(costs)]
-    if not peak.inside or (repays and _affordable(work, state) > LIMITS.least_affordable):
-        shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
-        needed = float((work.sizes * if_moved).min())
-        if work.in_draws > LIMITS.dear_steps and peak.share < LIMITS.forecasting_share:
-            if_moved = np.minimum(if_moved, LIMITS.least_growth)  # it can still grow there
-        wanted = _grown(work.sizes, if_moved, state)
-        if work.may_survey and state.goal.n_ties >= LIMITS.costly_ties:  # they may save far more
-            wanted = np.minimum(wanted, max(LIMITS.least_surveyed_size, believable))
-        return Move(origin + shift, wanted, needed)
-    return Grow(_grown(work.sizes, if_kept, state), float((work.sizes * if_kept).min()))
+    factor = np.maximum(LIMITS.least_growth * peak.needed * left, 1.0)
+    factor[0] = max(factor[0], believable / work.sizes[0])
+    needed = float((work.sizes * factor).min())
+    if peak.inside and peak.gain < LIMITS.least_gain and not work.may_survey:
+        return Grow(_grown(work.sizes, np.maximum(factor, LIMITS.least_growth), state), needed)
+    shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
+    return Move(origin + shift, _grown(work.sizes, factor, state), needed)
 
 
 def _follow(probed: Probed, work: Work, state: State) -> Move:

@@ -6,8 +6,9 @@ import numpy as np
 from dpergm.contracts.arrays import Bools, Floats, Ints
 from dpergm.contracts.errors import DpergmError
 from dpergm.inference.measured import Measured
-from dpergm.inference.montecarlo.importance import Reweighting, share_in_effect
+from dpergm.inference.montecarlo.importance import Reweighting
 from dpergm.inference.montecarlo.moments import Moments
+from dpergm.inference.montecarlo.pool import Pool, share_in_effect
 from dpergm.inference.montecarlo.progress import Progress
 from dpergm.inference.montecarlo.reading import Astray, Finding, RanAway, Work
 from dpergm.inference.montecarlo.side import Side
@@ -84,6 +85,7 @@ class Ensemble:
         for chain in self.chains:
             chain.restart(self.home)
         for side in self.sides:
+            side.forget()
             side.time = 0.0
 
     def draw(self, model: BoundModel, extremes: Floats, wanted: Floats, last_step: int) -> Draws:
@@ -98,9 +100,10 @@ class Ensemble:
             filled = error.values[: self.width]
             return Draws(work, None, RanAway(filled=True), filled, self._known, 1.0, {})
         sides = [side.draws[..., : self.width] for side in self.sides]
+        levelled = [side.levelled[..., : self.width] for side in self.sides]
         if len(sides) == 2:
-            self.home, self._known = self.chains[-1].state.ties(), sides[1].mean(axis=(0, 1))
-        names = zip(("model", "given"), sides, strict=False)
+            self.home, self._known = self.chains[-1].state.ties(), levelled[1].mean(axis=(0, 1))
+        names = zip(("model", "given"), levelled, strict=False)
         traces = {name: one[:, :: 1 + one.shape[1] // (_KEPT_DRAWS + 1)] for name, one in names}
         shared = self._log_chances() is not None
         used = self.sides[: 1 if shared else 2]
@@ -110,7 +113,7 @@ class Ensemble:
             np.resize([side.effective_size for side in used], 2),
             np.resize([side.per_effective_draw for side in used], 2),
             len(used),
-            any(side.jacobian is not None and not side.surveyed for side in used),
+            any(side.jacobian is not None and not side.is_controlled for side in used),
         )
         sides = [sides[0]] * 2 if shared else sides
         held = ~np.isnan(extremes)
@@ -122,21 +125,21 @@ class Ensemble:
         if sample:
             sample.times = [side.time / side.interval for side in used]
         density = len(self.home) / model.nodes.n_dyads
-        return Draws(
-            work, sample, finding, sides[0].mean(axis=(0, 1)), self._known, density, traces
-        )
+        simulated = self.sides[0].latest[..., : self.width].mean(axis=(0, 1))
+        return Draws(work, sample, finding, simulated, self._known, density, traces)
 
     def _sample(self, model: BoundModel, sides: list[Floats], logs: list[Floats]) -> Reweighting:
-        origin = self.coef[model.free]
+        origin, pools = self.coef[model.free], [side.pool for side in self.sides]
         if measured := self._measured:
             misses = self.sides[0].draws[..., measured.columns] - measured.values
-            return Moments(model, origin, sides[0], logs[0], misses, measured.sd)
+            return Moments(model, origin, sides[0], logs[0], pools[0], misses, measured.sd)
         if len(sides) == 1:
             sides, logs = [*sides, self._known[None, None]], [*logs, np.zeros(1)]
+            pools.append(Pool.plain(1))
         elif (chances := self._log_chances()) is not None:
-            logs = [logs[0], logs[1] + chances]
+            logs, pools = [logs[0], logs[1] + chances], [pools[0]] * 2
         controls = [side.control() for side in self.sides]
-        return Reweighting(model, origin, sides, logs).controlled([*controls, None][:2])
+        return Reweighting(model, origin, sides, logs, pools).controlled([*controls, None][:2])
 
     def _log_chances(self) -> Floats | None:
         """log P(y | X) of the model's draws, if so many count that they can stand for X given y."""
@@ -154,11 +157,11 @@ class Ensemble:
             side.plan(wanted[: len(self.sides)].max())
         heard_from = self.steps + LIMITS.patient_steps
         last_step = min(last_step, heard_from + int(LIMITS.patience * self._forecast(wanted)))
-        while self.steps < last_step or not self.sides[0].all.size:
+        while self.steps < last_step or not self.sides[0].latest.size:
             counts = {}
             sizes = wanted if self._log_chances() is None else (wanted[0], 0.0)
             for side, size in zip(self.sides, sizes, strict=False):
-                if not side.all.shape[1]:  # a first few draws show which sides are needed
+                if not side.latest.size:  # a first few draws show which sides are needed
                     size = min(size, LIMITS.least_size) if self._weighs else size
                 elif side.effective_size >= LIMITS.nearly * size:
                     continue
@@ -183,7 +186,7 @@ class Ensemble:
         """Whether a chain is in a mode so far from the data that it tells nothing of the way, or
         has been drifting off for so long that it will not settle."""
         side = self.sides[0]
-        draws = side.draws[..., : self.width]
+        draws = side.latest[..., : self.width]
         beyond = np.abs(draws.mean(axis=1) - self._known) - draws.std(axis=1)
         far = (beyond > np.abs(self._known) / 2).any(axis=1)
         sizes = (np.array([chain.n_ties for chain in side.chains]) + 10) / (len(self.home) + 10)

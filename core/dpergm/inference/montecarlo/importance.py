@@ -12,8 +12,9 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats
 from dpergm.inference.montecarlo.control import Control
+from dpergm.inference.montecarlo.pool import Pool, share_in_effect
 from dpergm.inference.montecarlo.thresholds import LIMITS
-from dpergm.inference.newton import Point, whitener
+from dpergm.inference.newton import Point
 from dpergm.model.bound import BoundModel
 from dpergm.sampling.mixing import error_of_mean
 
@@ -26,6 +27,7 @@ class Tilted:
     log_mean: float
     mean: Floats
     centred: Floats
+    pool: Pool
 
     @functools.cached_property
     def covariance(self) -> Floats:
@@ -33,16 +35,18 @@ class Tilted:
 
     @property
     def share(self) -> float:
-        return share_in_effect(self.weights)
+        """Of the draws in effect where the chains last ran."""
+        return share_in_effect(self.weights) / self.pool.share
 
     def of_mean(self, directions: Floats) -> Floats:
         """Each draw's part in the error of the mean along these columns, up to a constant."""
-        return self.centred @ directions * self.weights[:, None]
+        return self.pool.influence(self.centred @ directions * self.weights[:, None])
 
     def of_variance(self, directions: Floats) -> Floats:
         """And in that of the variance."""
         squares = (self.centred @ directions) ** 2
-        return (squares - self.weights @ squares / len(squares)) * self.weights[:, None]
+        squares -= self.weights @ squares / len(squares)
+        return self.pool.influence(squares * self.weights[:, None])
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +58,7 @@ class _Controlled(Tilted):
     def of(cls, side: Tilted, control: Control, shift: Floats) -> "_Controlled":
         log_mean = side.log_mean - control.in_log_mean(shift)
         mean = side.mean - control.in_mean(shift)
-        return cls(side.weights, log_mean, mean, side.centred, control, shift)
+        return cls(side.weights, log_mean, mean, side.centred, side.pool, control, shift)
 
     @functools.cached_property
     def covariance(self) -> Floats:
@@ -68,10 +72,6 @@ class _Controlled(Tilted):
     def of_variance(self, directions: Floats) -> Floats:
         left = super().of_variance(directions) - self.control.of_square(directions, directions)
         return left * self.control.inflation**0.5
-
-
-def share_in_effect(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights) / len(weights))
 
 
 @attrs.frozen(eq=False)
@@ -88,16 +88,22 @@ class Errors:
 class Reweighting:
     """`sides` are draws of shape (chains, draws, statistics). A known network is one draw.
 
-    `logs` has, for each side, the log weights that its draws carry from the start. Both sides may
-    be the same draws, the second weighed by P(y | X) (Karwa, Slavković and Krivitsky 2014).
+    `logs` has, for each side, the log weights that its draws carry besides their pool's. Both sides
+    may be the same draws, the second weighed by P(y | X) (Karwa, Slavković and Krivitsky 2014).
     """
 
     method = "mcmle"
 
     def __init__(
-        self, model: BoundModel, origin: Floats, sides: list[Floats], logs: list[Floats]
+        self,
+        model: BoundModel,
+        origin: Floats,
+        sides: list[Floats],
+        logs: list[Floats],
+        pools: list[Pool],
     ) -> None:
-        self.model, self.origin, self._logs = model, origin, [one.ravel() for one in logs]
+        self.model, self.origin, self._pools = model, origin, pools
+        self._logs = [one.ravel() + pool.logs for one, pool in zip(logs, pools, strict=True)]
         self._columns = model.jacobian(model.typical()).any(axis=1)
         self._origin_weights = model.weights(model.complete(origin))[self._columns]
         self._sides, self._shared = sides, sides[0] is sides[-1]
@@ -107,7 +113,10 @@ class Reweighting:
             for draws in sides
         ]
         self._curved = any(model.curves())
-        self._first_shares = [share_in_effect(np.exp(one - one.max())) for one in self._logs]
+        self._first_shares = [
+            share_in_effect(np.exp(one - one.max())) / pool.share
+            for one, pool in zip(self._logs, pools, strict=True)
+        ]
         self.controls: list[Control | None] = [None] * len(sides)
         self.times = [1.0, 1.0]  # of each side's slowest statistic, in draws
 
@@ -123,14 +132,16 @@ class Reweighting:
         shift = self.model.weights(coef)[self._columns] - self._origin_weights
         jacobian = self.model.jacobian(coef)[self._columns] if self._curved else None
         sides = []
-        for draws, first, control in zip(self._draws, self._logs, self.controls, strict=True):
+        for draws, first, pool, control in zip(
+            self._draws, self._logs, self._pools, self.controls, strict=True
+        ):
             logs = draws @ shift + first
             weights = np.exp(logs - logs.max())
             log_mean = float(logs.max() + np.log(weights.mean()))
             weights /= weights.mean()
             own = draws if jacobian is None else draws @ jacobian
             mean = weights @ own / len(weights)
-            side = Tilted(weights, log_mean, mean, own - mean)
+            side = Tilted(weights, log_mean, mean, own - mean, pool)
             sides.append(_Controlled.of(side, control, free - self.origin) if control else side)
         return sides
 
@@ -193,7 +204,8 @@ class Reweighting:
     def variance_of_value(self, free: Floats) -> float:
         """The Monte Carlo variance of the log-likelihood ratio."""
         sides = zip(self.tilt(free), self.tilt(self.origin), strict=True)
-        return float(self._variances([(a.weights - b.weights)[:, None] for a, b in sides]).sum())
+        series = [a.pool.influence((a.weights - b.weights)[:, None]) for a, b in sides]
+        return float(self._variances(series).sum())
 
     def variance_of_score(self, free: Floats, directions: Floats) -> Floats:
         """The Monte Carlo variance of the gradient along these columns."""
@@ -211,11 +223,6 @@ class Reweighting:
         of_mean = self._variances([side.of_mean(directions) for side in sides]).sum(axis=0)
         of_variance = self._variances([side.of_variance(directions) for side in sides]).sum(axis=0)
         return n_sides / of_mean.clip(1e-12), 2 * n_sides / of_variance.clip(1e-12)
-
-    def noise_in_step(self, free: Floats, covariance: Floats) -> float:
-        """The Monte Carlo variance of the maximum, in standard deviations of the statistics."""
-        spread = self.tilt(free)[0].covariance
-        return float(self.variance_of_score(free, covariance @ spread @ whitener(spread)).sum())
 
     def errors(self, free: Floats, covariance: Floats) -> Errors:
         """By the delta method. A standard error also moves with the estimate, through the third

@@ -11,6 +11,7 @@ import numpy as np
 
 from dpergm.contracts.arrays import Floats
 from dpergm.inference.montecarlo.importance import Errors, Reweighting, Tilted
+from dpergm.inference.montecarlo.pool import Pool
 from dpergm.inference.newton import whitener
 from dpergm.model.bound import BoundModel
 
@@ -36,12 +37,13 @@ class Moments(Reweighting):
         origin: Floats,
         draws: Floats,
         logs: Floats,
+        pool: Pool,
         misses: Floats,
         sd: Floats,
     ) -> None:
-        super().__init__(model, origin, [draws], [logs])
+        super().__init__(model, origin, [draws], [logs], [pool])
         misses = misses.reshape(-1, len(sd))
-        weights = np.exp(logs.ravel())
+        weights = np.exp(logs.ravel() + pool.logs)
         spread = np.atleast_2d(np.cov(misses.T, aweights=weights, ddof=0))
         self._misses = misses @ whitener(spread + np.diag(sd**2))
 
@@ -58,7 +60,7 @@ class Moments(Reweighting):
         side, slopes = found.side, found.slopes
         value, mean = -float(found.miss @ found.miss) / 2, side.mean - found.miss @ slopes
         left = side.covariance - slopes.T @ slopes
-        return [side, _Normal(np.ones(1), side.log_mean + value, mean, left)]
+        return [side, _Normal(np.ones(1), side.log_mean + value, mean, left, Pool.plain(1))]
 
     def signal(self, slopes: Floats, kept: Floats) -> float:
         return float((slopes / kept) @ (slopes / kept))
@@ -70,7 +72,7 @@ class Moments(Reweighting):
     def variance_of_score(self, free: Floats, directions: Floats) -> Floats:
         found = self._match(free)
         series = found.centred @ found.slopes @ directions * found.side.weights[:, None]
-        return self._variances([series])[0]
+        return self._variances([found.side.pool.influence(series)])[0]
 
     def errors(self, free: Floats, covariance: Floats) -> Errors:
         """By the delta method: a variance is b′(Cov h + N)b, and b inverts the slopes."""
@@ -79,8 +81,11 @@ class Moments(Reweighting):
         of_model, of_release = found.side.centred @ along, found.centred @ found.slopes @ along
         influence = of_release * (of_release - 2 * of_model)
         influence -= (influence * weights).mean(axis=0)
-        of_variance = self._variances([influence * weights])
-        return Errors(self._variances([of_release * weights]), of_variance / 4)
+        of_mean, of_variance = (
+            self._variances([found.side.pool.influence(one * weights)])
+            for one in (of_release, influence)
+        )
+        return Errors(of_mean, of_variance / 4)
 
 
 class _Normal(Tilted):

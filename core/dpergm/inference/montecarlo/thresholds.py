@@ -47,15 +47,15 @@ class Thresholds:
     most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
     costly_ties: int = 2_000  # ... which is from this size on
     spare: float = 1.3  # times the forecast need, lest another round follow for a few draws
-    dear_steps: float = 2e6  # a round that cost so many moves without growing, if weights leave ...
-    forecasting_share: float = 0.7  # ... less of its draws, as its errors then overstate the need
     least_growth: float = 1.2  # and of a sample that is kept, whose need is known better
+    reach: float = 1.5  # draws that were made no further off are kept when the chains move
+    least_gain: float = 0.1  # of the draws: a move that would save less is not worth its aiming
 
     # Control variates.
     steps_per_survey: float = 1.5  # times its own cost: closer surveys tell nearly the same
-    surveys_per_coefficient: int = 12  # with fewer, their regression adds as much as it removes
-    least_surveyed_size: float = 60  # a smaller sample only has to show the way
-    survey_stake: float = 6  # times a round's steps, that the fewest useful surveys may take
+    surveys_per_coefficient: int = 8  # with fewer, their regression adds as much as it removes
+    most_surveys_per_draw: float = 32  # per effective one: more add cost, and no news
+    survey_stake: float = 4  # times a round's steps, that the fewest useful surveys may take
     most_surveyed: int = 24  # coefficients, as a survey's cost and size grow with their square
     usual_saving: float = 0.6  # of the draws: the forecast, until it is measured
 
