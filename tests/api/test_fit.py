@@ -95,6 +95,7 @@ print(json.dumps([fit.summary(), fit.simulate(3, output="statistics", seed=1).to
         dpergm.load_release(tmp_path / "fit.zip")
 
 
+@pytest.mark.filterwarnings("ignore:gwesp.decay runs off")  # its estimate is 0, to within its error
 def test_offsets_curves_gaps_and_covariates_survive_saving_and_pickling(tmp_path):
     network = random_network(14, density=0.4).with_unobserved([("0", "1")])
     network = network.with_covariate("near", {("2", "3"): 1.5, ("4", "9"): -2})

@@ -146,6 +146,6 @@ def test_the_verb(release, found, tmp_path, monkeypatch):
 
 def test_only_terms_that_close_cycles_have_a_positive_prior_mean():
     formula = 'edges + mutual + ttriple + twopath + idegree(1) + nodematch("group")'
-    flooded = released(random_network(12, "directed"), 0.5)
+    flooded = released(random_network(24, "directed"), 0.5)
     means = dpergm.posterior(flooded, formula, ess=20, seed=1).to_frame()["prior_mean"]
-    assert means.tolist() == pytest.approx([1 - np.log(12), 1, 1, 0, 0, 0])
+    assert means.tolist() == pytest.approx([3 - np.log(24), 1, 1, 0, 0, 0])

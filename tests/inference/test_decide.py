@@ -41,6 +41,9 @@ def maximum(error):
     return r.Maximum(AT, np.eye(2), np.eye(2), np.full(2, error), error)
 
 
+PROBED = {"probed": r.Probed(maximum(0.2), 3.0, 0.2)}
+
+
 def peak(error, share=0.9, gain=0.0, inside=True):
     return r.Peak(maximum(error), 0.2, share, np.full(2, (error / 0.05) ** 2), gain, inside)
 
@@ -85,6 +88,13 @@ def ridge(error=0.01, plateau=False, verdict=HELD):
         (read(r.Weak()), {}, s.Probe),
         (read(r.Probed(maximum(0.04), 0.1, 0.04)), {}, Done),
         (read(r.Probed(maximum(0.04), 2.0, 0.04)), {}, s.Move),
+        (read(r.Probed(maximum(0.04), 0.1, 0.04, sides=0)), PROBED, Done),
+        (read(r.Probed(maximum(np.inf), 0.1, 0.04, sides=0)), PROBED, s.Probe),
+        (read(r.Probed(maximum(np.inf), 0.1, 0.04, sides=1)), {}, s.Move),
+        (read(r.Probed(maximum(0.2), 0.1, 0.2, sides=0)), PROBED, s.Grow),
+        (read(r.Probed(maximum(np.inf), 0.1, 0.2, sides=0)), PROBED | SPENT, s.Probe),
+        (read(r.Probed(maximum(0.2), 1.0, 0.2, sides=0)), PROBED, s.Move),
+        (read(r.Probed(maximum(0.2), 2.5, 0.2, sides=0)), PROBED, s.Probe),
         (read(ridge()), {}, s.Hold),
         (read(ridge(), size=100), {}, s.Grow),
         (read(ridge(error=0.05)), {}, s.Grow),

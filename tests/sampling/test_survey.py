@@ -8,7 +8,7 @@ from dpergm.api.analyst.observed import Observed
 from dpergm.inference.montecarlo.control import Control
 from dpergm.model.bound import bind
 from dpergm.plugin import as_model
-from dpergm.sampling import survey
+from dpergm.sampling import folding, ordered_survey, survey
 from dpergm.sampling.chain import Chain, find_sampler
 from dpergm.sampling.folding import fold
 from dpergm.sampling.mixing import error_of_mean
@@ -36,12 +36,16 @@ def surveyed(network, formula, coef, n, noisy=False):
 
 
 @pytest.mark.parametrize("noisy", [False, True])
-@pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.parametrize("sampled", [False, True, "in order"])
 @pytest.mark.parametrize("kind", CASES)
 def test_the_sums_have_their_known_moments(kind, sampled, noisy, monkeypatch):
     n, terms, coef = CASES[kind]
     if sampled:  # as on a large network: near dyads, and a sample of the others
         monkeypatch.setattr(survey, "_plan", lambda graph, _: (float(not graph.bipartite), 4.0))
+    if sampled == "in order":  # and with too many groups to fold
+        monkeypatch.setattr(folding, "_MOST_CLASSES", 1)
+        monkeypatch.setattr(ordered_survey, "_ENRICHED", 0.0)
+        monkeypatch.setattr(ordered_survey, "_PER_TIE", 2.0)
     draws, found = surveyed(random_network(n, kind), " + ".join(terms), coef, 100_000, noisy)
     rank = len(coef)
     sums, squares = found[:, :rank], found[:, rank:]

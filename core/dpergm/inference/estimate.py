@@ -11,10 +11,11 @@ from dpergm.inference.exact.dyads import dyad_rows, merged
 from dpergm.inference.exact.maximum import fit_exactly
 from dpergm.inference.exact.node_effects import NodeEffects, fit_effects
 from dpergm.inference.exact.rows import Exact
-from dpergm.inference.hidden_mode import hidden_mode
+from dpergm.inference.hidden_mode import Rivals, hidden_mode
 from dpergm.inference.montecarlo.mcmle import search
 from dpergm.inference.montecarlo.start import find_start
 from dpergm.inference.problem import Estimate, Problem, Settings
+from dpergm.sampling.runs import meanwhile
 
 _MOST_PSEUDO_ENTRIES = 40_000_000
 
@@ -29,8 +30,11 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
         return fit_effects(effects, problem)
     if method == "mle" and (exact := exact_likelihood(problem)):
         return fit_exactly(exact, problem, settings)
-    result = search(problem, find_start(problem, settings), settings)
-    if mode := hidden_mode(model, result):
+    start = find_start(problem, settings)
+    with meanwhile(lambda stop: Rivals(model, start.ties, stop), settings.workers) as rivals:
+        result = search(problem, start, settings)
+        mode = hidden_mode(model, result, rivals)
+    if mode:
         warnings = (*result.warnings, diagnosis.outweighed(mode))
         return attrs.evolve(result, converged=False, warnings=warnings)
     return result

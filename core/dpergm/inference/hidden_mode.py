@@ -7,7 +7,8 @@ their density. A rival that weighs more proves the model degenerate.
 """
 
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -59,11 +60,11 @@ class _Part:
 class Rivals:
     """Made once for a model and a network like the data; each check is then a matrix product.
 
-    `values` has the statistics of one random network for each rival.
+    `values` has the statistics of one random network for each rival. `stop` cuts them short.
     """
 
-    def __init__(self, model: BoundModel, ties: Ints) -> None:
-        self.model, rng = model, np.random.default_rng(0)
+    def __init__(self, model: BoundModel, ties: Ints, stop: threading.Event | None = None) -> None:
+        self.model, self._stop, rng = model, stop or threading.Event(), np.random.default_rng(0)
         budget = min(_BUDGET_PER_TIE * len(ties), _AMPLE_BUDGET + 2 * len(ties))
         budget = max(budget, _LEAST_BUDGET)
         self._rungs: list[tuple[_Part, int]] = []
@@ -86,7 +87,7 @@ class Rivals:
         )
         rungs = np.unique(np.ceil(len(keys) / _RUNG ** np.arange(300)).astype(np.int64))
         done, longest = 0, max((1 << 21) // len(dependent), 64)
-        while done < len(keys):
+        while done < len(keys) and not self._stop.is_set():
             before, more = state.values, keys[done : done + min(max(done // 2, 48), longest)]
             values = state.add(more)
             counts = rungs[(rungs > done) & (rungs <= done + len(more))]
@@ -133,7 +134,9 @@ def most_entropy(nodes: NodeList, n_ties: float) -> float:
     return -nodes.n_dyads * sum(p * math.log(p) for p in (density, 1 - density) if p > 0)
 
 
-def hidden_mode(model: BoundModel, estimate: Estimate) -> HiddenMode | None:
+def hidden_mode(
+    model: BoundModel, estimate: Estimate, made: Callable[[], Rivals] | None = None
+) -> HiddenMode | None:
     """A mode that outweighs the one that the estimate's chains were in, if one is found."""
     if model.is_independent or estimate.home is None or not estimate.traces:
         return None
@@ -143,7 +146,8 @@ def hidden_mode(model: BoundModel, estimate: Estimate) -> HiddenMode | None:
     if "edges" in model.statistic_names:
         n_ties = mean[model.statistic_names.index("edges")]
     entropy = most_entropy(model.nodes, n_ties)
-    return Rivals(model, estimate.home).outweighing(model.weights(estimate.coef), mean, entropy)
+    rivals = made() if made else Rivals(model, estimate.home)
+    return rivals.outweighing(model.weights(estimate.coef), mean, entropy)
 
 
 def _log_ratios(weights: Floats, values: Floats, mean: Floats) -> Floats:

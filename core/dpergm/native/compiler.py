@@ -1,6 +1,7 @@
 """Compiles a record with numba into an object file with one symbol, `entry`."""
 
 import contextlib
+import gc
 import linecache
 import re
 import warnings
@@ -28,7 +29,7 @@ _REFERENCE_COUNT = re.compile(r"^.*call void @NRT_(in|de)cref\(.*$", re.MULTILIN
 def compile_record(layout: Layout, graph: Layout, owner: str, machine: Any) -> tuple[bytes, bool]:
     """The object file, and whether another process could load it."""
     args = (Record(layout), Record(graph), numba.int64, numba.int64)
-    with global_compiler_lock, _own_settings():
+    with global_compiler_lock, _own_settings(), _uncollected():
         function = dispatcher(layout.cls.__call__)
         try:
             function.compile(numba.float64(*args))
@@ -69,6 +70,18 @@ def _own_settings() -> Iterator[None]:
         yield
     finally:
         vars(config).update(saved)
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Most of numba's many objects live on, so looking for garbage among them only takes time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _optimize(module: Any, machine: Any) -> None:

@@ -6,7 +6,7 @@ a record's whole code is ever run, so that is done once, by the compiler.
 
 from typing import Any
 
-from numba.core import codegen, compiler, compiler_machinery, typed_passes
+from numba.core import codegen, compiler, compiler_machinery, typed_passes, untyped_passes
 
 from dpergm.native.guards import GuardedLower
 
@@ -44,15 +44,21 @@ class _GuardedLowering(_Lowering):
 
 
 class Trusted(compiler.CompilerBase):
-    """For the core's functions."""
+    """For the core's functions, which have no closures and no arithmetic on whole arrays."""
 
     lowering: type = _Lowering
+    needless: tuple[type, ...] = (
+        untyped_passes.InlineClosureLikes,
+        typed_passes.InlineOverloads,
+        typed_passes.NopythonRewrites,
+    )
 
     def define_pipelines(self) -> list[Any]:
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         manager.passes = [
             (self.lowering if step is typed_passes.NativeLowering else step, description)
             for step, description in manager.passes
+            if step not in self.needless
         ]
         manager.finalize()
         return [manager]
@@ -61,4 +67,4 @@ class Trusted(compiler.CompilerBase):
 class Guarded(Trusted):
     """For those of plugins."""
 
-    lowering = _GuardedLowering
+    lowering, needless = _GuardedLowering, ()

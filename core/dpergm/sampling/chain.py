@@ -20,6 +20,7 @@ from dpergm.model.constraints import as_constraints
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.folding import Folding
 from dpergm.sampling.moves import Offer, steps_of
+from dpergm.sampling.ordered_survey import surveys_of
 from dpergm.sampling.repair import repaired
 from dpergm.sampling.survey import Surveys
 
@@ -102,7 +103,7 @@ class Chain:
     def survey(self, jacobian: Floats) -> None:
         """Until the next `aim`, end each drawn row with a survey, mapped through this matrix."""
         order = np.concatenate([self.folding.columns, self.folding.live_columns])
-        self._surveys = Surveys(self._steps, self.state.graph, jacobian[order])
+        self._surveys = surveys_of(self._steps, self.state.graph, jacobian[order])
 
     def draw(self, n: int, interval: int) -> Floats:
         """The statistics after each of n runs of `interval` steps."""

@@ -65,6 +65,22 @@ def each(chains: Sequence[Runner], work: Callable[[Runner], Result], workers: in
     return results  # type: ignore[return-value]
 
 
+@contextlib.contextmanager
+def meanwhile(
+    work: Callable[[threading.Event], Result], workers: int
+) -> Iterator[Callable[[], Result]]:
+    """Gives a function that waits for the result. The event is set once it is no longer wanted."""
+    stop = threading.Event()
+    if workers == 1 or is_plain():
+        yield lambda: work(stop)
+        return
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            yield pool.submit(work, stop).result
+        finally:
+            stop.set()
+
+
 def sweep(chain: Chain) -> int:
     """The number of steps in which a good sampler visits each tie about once."""
     return max(2 * chain.n_ties, len(chain.folding.classes) // 2, 16)

@@ -3,6 +3,7 @@
 With p a dyad's chance of a tie given the rest, and δ its change statistics, s = Σ (x - p) δ has
 mean 0, and Cov(g, s) is the mean of H = Σ x (1 - p) δ δᵀ. Ties are all visited, and so are the
 dyads near them, whose chances vary most. The others are sampled in strata, which keeps s unbiased.
+The sample also estimates the folded terms' own Σ p δ, which is known, and so shows its error.
 """
 
 import math
@@ -34,6 +35,23 @@ def survey_cost(graph: Graph, n_dyads: int) -> int:
     return int(graph.n_ties + _STEPS_PER_VISIT * sum(_plan(graph, n_dyads)))
 
 
+def _chance(odds: Any) -> Any:
+    """0 for a tie that is certain, which no stratum holds."""
+    return np.divide(odds, 1 + odds, out=np.zeros(len(odds)), where=odds < np.inf)
+
+
+def _expected_ties(target: Target, directed: bool) -> Floats:
+    """In each cell, by the folded terms and the evidence."""
+    spans, groups, odds = target.spans.astype(np.int64), target.group_sizes, target._class_odds
+    within = spans[:, 0] == spans[:, 2]
+    counts = spans[:, 1] * (spans[:, 3] - within) / np.where(within & (not directed), 2, 1)
+    cells = target._cell(*target.members[spans[:, ::2].T])
+    listed = target._cell(*target.listed[np.cumsum(groups) - groups].T)
+    more = groups * (_chance(target.group_odds) - _chance(odds[listed]))
+    ties = np.append(counts * _chance(odds[cells]), more)
+    return np.bincount(np.append(cells, listed), ties, len(odds))
+
+
 class _Strata:
     """Lays the dyads along a line, each as long as its chance of being sampled.
 
@@ -49,10 +67,12 @@ class _Strata:
         uncertain = (odds > 0) & (odds < np.inf)
         ranges, odds = ranges[uncertain], odds[uncertain]
         counts, rates = ranges[:, 1] * ranges[:, 3].clip(1), np.ones(len(odds))
+        self.per_chance, self.least_rate = 0.0, 1.0
         if size < target.n_dyads and len(odds):
             chances = odds / (1 + odds)
-            by_odds = (1 - _UNIFORM_SHARE) * chances / (counts @ chances)
-            rates = np.minimum(size * (by_odds + _UNIFORM_SHARE / counts.sum()), 1.0)
+            self.per_chance = float(size * (1 - _UNIFORM_SHARE) / (counts @ chances))
+            self.least_rate = float(size * _UNIFORM_SHARE / counts.sum())
+            rates = np.minimum(self.per_chance * chances + self.least_rate, 1.0)
         order = np.argsort(rates < 1, kind="stable")  # whole strata first, on whole numbers
         self._ranges, self._weights = ranges[order].reshape(-1), 1 / rates[order]
         self._starts = np.append(0.0, np.cumsum((counts * rates)[order]))
@@ -85,6 +105,9 @@ class Surveys:
         self._mapped = isolated(np.zeros(self.rank))
         near, far = _plan(graph, steps.target.n_dyads)
         self.strata, self.any_near = _Strata(steps.target, far), bool(near)
+        table = self._table.reshape(self.target.class_odds.size, -1)
+        self._known = _expected_ties(self.target, graph.directed) @ table
+        self._fitted = np.zeros(2)
         self._seen_from = np.zeros(graph.n_nodes, np.int32)
         self._found = np.zeros(graph.n_nodes + 1, np.int32)
         self.record_into(np.zeros((0, 0)), 1 << 62)
@@ -92,12 +115,19 @@ class Surveys:
     def record_into(self, rows: Floats, interval: int) -> None:
         self.steps.records[0].record_into(rows, interval)
         self._rows = np.zeros((len(rows), self.size + self.rank**2))
+        # The folded terms' Σ p δ, and two sums that regress the sampled chances on theirs.
+        self._checks, self.checked = np.zeros((len(rows), self.n_folded + 2)), 0
         self.written, self.interval, self.until_row = 0, interval, interval
 
     def found(self) -> Floats:
         """For each row: s, and then the lower triangle of H in a flattened square."""
-        sums = self._rows[:, : self.size] @ self._jacobian.reshape(self.size, -1)
-        return np.hstack([sums, self._rows[:, self.size :]])
+        sums, own = self._rows[:, : self.size].copy(), self._checks[:, -2:]
+        if self.strata.least_rate < 1:
+            self._fitted += own.sum(axis=0)
+            products, squares = (self._fitted - own).T  # of other surveys, so that s stays unbiased
+            slopes = np.divide(products, squares, out=0 * squares, where=squares > 0)
+            sums[:, : self.n_folded] += slopes[:, None] * (self._checks[:, :-2] - self._known)
+        return np.hstack([sums @ self._jacobian.reshape(self.size, -1), self._rows[:, self.size :]])
 
     def __call__(self, graph: Graph, steps: int, most_ties: int) -> float:
         done = 0
@@ -109,7 +139,9 @@ class Surveys:
                 if self.any_near:
                     self.visit_near(graph)
                 self.visit_far(graph)
+                self.visit_more(graph)
                 self.written += self.size + self.rank * self.rank
+                self.checked += self.n_folded + 2
                 self.until_row = self.interval
             if graph._is_full() or graph.n_ties > most_ties:
                 break
@@ -157,20 +189,35 @@ class Surveys:
             while at >= strata._starts[stratum + 1]:
                 stratum += 1
             i, j = strata.dyad(stratum, at, self.target, graph.directed)
-            if i != j and not (graph.has_tie(i, j) or (self.any_near and _is_near(graph, i, j))):
-                if graph.mode(i) if graph.bipartite else i > j and not graph.directed:
-                    i, j = j, i
-                self.visit(graph, i, j, 0.0, strata._weights[stratum])
+            if i != j:
+                self.visit_if_far(graph, i, j, self.weight(i, j, strata._weights[stratum]))
+
+    def visit_more(self, graph: Graph) -> None:
+        pass
+
+    def weight(self, i: int, j: int, in_stratum: float) -> float:
+        return in_stratum
+
+    def visit_if_far(self, graph: Graph, i: int, j: int, weight: float) -> None:
+        if not (graph.has_tie(i, j) or (self.any_near and _is_near(graph, i, j))):
+            if graph.mode(i) if graph.bipartite else i > j and not graph.directed:
+                i, j = j, i
+            self.visit(graph, i, j, 0.0, weight)
 
     def visit(self, graph: Graph, i: int, j: int, tied: float, weight: float) -> float:
         """Adds to s, and returns x - p."""
         odds, log_odds = self.target.odds(i, j), self.hooks.change(graph, i, j)
+        simple = weight * odds / (1.0 + odds) if odds < math.inf else 0.0
         if log_odds != 0.0 and 0.0 < odds < math.inf:
             odds *= math.exp(log_odds) if log_odds < 400.0 else math.inf
         residual = weight * (tied - 1.0 + 1.0 / (1.0 + odds))
         cell, row = self.target._cell(i, j) * self.n_folded, self.written
         for k in range(self.n_folded):
             self._rows[row + k] += residual * self._table[cell + k]
+            self._checks[self.checked + k] += simple * self._table[cell + k]
+        if weight > 1.0:
+            self._checks[self.checked + self.n_folded] -= residual * simple
+            self._checks[self.checked + self.n_folded + 1] += simple * simple
         for k in range(self.hooks.size):
             self._rows[row + self.n_folded + k] += residual * self.hooks._out[k]
         return residual

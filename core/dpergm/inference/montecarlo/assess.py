@@ -47,6 +47,8 @@ def _find(
 ) -> Finding:
     free, size = state.model.free, float(draws.work.sizes.min())
     prior, metric = setting.prior[free], setting.geometry.metric(free)
+    if state.probed is not None:
+        return secant.step_by(state.probed, sample, prior, metric)
     can_tell = draws.work.n_sides == 2 and (size >= 3 * state.goal.least or all(sample.controls))
     if can_tell and secant.repays(sample, prior, metric):
         return Weak()

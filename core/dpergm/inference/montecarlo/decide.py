@@ -56,7 +56,7 @@ def decide(reading: Reading, state: State) -> Action | Done | Fail:
 def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
     """Every way in which a search ends."""
     work, goal = reading.work, state.goal
-    spent = work.steps >= state.limit or state.rounds >= LIMITS.most_rounds
+    spent = _is_spent(work, state)
     dear = state.runaways >= LIMITS.dear_runaways and state.wasted > LIMITS.wasted_steps
     hopeless = dear or state.runaways > LIMITS.most_runaways
     match reading.finding:
@@ -72,11 +72,11 @@ def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
             if _is_precise(peak.maximum, state, spent):
                 return Done(peak.maximum)
             spent |= peak.maximum.error > LIMITS.usable_error and _is_adrift(reading, state)
-        case Probed(maximum, length):
+        case Probed() as probed:
             spent |= _affordable(work, state) < 1
-            short = length < max(LIMITS.short_step, 5 * goal.tolerance)
-            if short and _is_precise(maximum, state, spent):
-                return Done(maximum)
+            if _is_short(probed, state) and _is_precise(probed.maximum, state, spent):
+                return Done(probed.maximum)
+            spent &= probed.sides == 2  # or else the last probes are still to come
         case Ridge() as ridge if _is_sure(ridge, work, state) and (
             spent or not _is_suspect(ridge, state)
         ):
@@ -138,21 +138,43 @@ def _refine(peak: Peak, work: Work, state: State) -> Move | Grow:
     origin, believable = state.coef[state.model.free], _believable_size(state) / LIMITS.nearly
     left = (1 - peak.gain) * (1 - LIMITS.usual_saving * work.may_survey)
     factor = np.maximum(LIMITS.least_growth * peak.needed * left, 1.0)
+    needed = max(float((work.sizes * factor).min()), believable)
+    if work.in_draws > LIMITS.costly_steps:
+        factor = np.minimum(factor, LIMITS.most_costly_growth)
     factor[0] = max(factor[0], believable / work.sizes[0])
-    needed = float((work.sizes * factor).min())
     if peak.inside and peak.gain < LIMITS.least_gain and not work.may_survey:
         return Grow(_grown(work.sizes, np.maximum(factor, LIMITS.least_growth), state), needed)
     shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
     return Move(origin + shift, _grown(work.sizes, factor, state), needed)
 
 
-def _follow(probed: Probed, work: Work, state: State) -> Move:
-    need, maximum = (probed.at_rest / state.goal.tolerance) ** 2, probed.maximum
-    growth = float(np.clip(LIMITS.spare * need, 1, LIMITS.most_probed_growth))
-    if _affordable(work, state) < 1.5 * growth:  # the last round that can be afforded takes all
-        growth = _affordable(work, state)
-    wanted = np.full(2, work.sizes.min() * growth)
-    return Move(maximum.at, wanted, float(work.sizes.min() * need), probed=maximum.information)
+def _follow(probed: Probed, work: Work, state: State) -> Move | Grow | Probe:
+    """Probes cost several rounds' draws. So they are made where the search may end, and where
+    steps by the last ones' information have stopped getting shorter. They leave the chains
+    elsewhere, so a move follows them."""
+    size, affordable = work.sizes.min(), _affordable(work, state)
+    need = (probed.at_rest / state.goal.tolerance) ** 2
+    unclear = probed.length < LIMITS.probed_clarity * probed.at_rest
+    is_last = _is_spent(work, state) or affordable < 1
+    if not probed.sides and (is_last or (need < LIMITS.nearly and _is_short(probed, state))):
+        return Probe(2)
+    if state.probed and not (probed.sides or unclear) and probed.length > state.probed.length / 2:
+        return Probe(1)
+    growth = float(np.clip(LIMITS.spare * need, 1, LIMITS.most_probed_growth if unclear else 1))
+    if affordable < 1.5 * growth:  # the last round that can be afforded takes all
+        growth = affordable
+    wanted = np.full(2, size * growth)
+    if not probed.sides and growth > 1 and probed.length < probed.at_rest:
+        return Grow(wanted * LIMITS.least_growth, float(size * need))
+    return Move(probed.maximum.at, wanted, float(size * need), probed=probed)
+
+
+def _is_short(probed: Probed, state: State) -> bool:
+    return probed.length < max(LIMITS.short_step, 5 * state.goal.tolerance)
+
+
+def _is_spent(work: Work, state: State) -> bool:
+    return work.steps >= state.limit or state.rounds >= LIMITS.most_rounds
 
 
 def _affordable(work: Work, state: State) -> float:
@@ -171,9 +193,7 @@ def _is_adrift(reading: Reading, state: State) -> bool:
 
 
 def _grown(sizes: Floats, factor: Floats | float, state: State) -> Floats:
-    costly = state.goal.n_ties >= LIMITS.costly_ties
-    most = LIMITS.most_costly_growth if costly else LIMITS.most_growth
-    return np.maximum(sizes * np.minimum(factor, most), state.goal.least)
+    return np.maximum(sizes * np.minimum(factor, LIMITS.most_growth), state.goal.least)
 
 
 def _is_precise(maximum: Maximum, state: State, spent: bool) -> bool:

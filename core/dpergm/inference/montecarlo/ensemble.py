@@ -201,8 +201,8 @@ class Ensemble:
 
 
 def _suits_surveys(model: BoundModel, folding: Folding) -> bool:
-    """A survey finds the likely dyads only by the folded terms, and needs every draw to count."""
-    plain = folding.size == len(model.statistic_names) and not len(folding.blank_target.orders)
+    """A survey needs every draw to count, and no statistics but the model's."""
+    plain = folding.size == len(model.statistic_names)
     return bool(
         plain and not forbids_by_dependence(model) and model.free.sum() <= LIMITS.most_surveyed
     )

@@ -37,8 +37,9 @@ class Pool:
         """A row of `offsets` is an aim's weights less the target's. Each aim has some draws."""
         if not offsets.any():
             return cls.plain(len(draws))
-        exponents, counts = offsets @ (draws - draws[labels == labels.max()].mean(axis=0)).T, (
-            np.bincount(labels)
+        exponents, counts = (
+            offsets @ (draws - draws[labels == labels.max()].mean(axis=0)).T,
+            (np.bincount(labels)),
         )
         own = exponents[labels, np.arange(len(labels))]
         constants = np.bincount(labels, own) / counts / 2  # exact for normal statistics

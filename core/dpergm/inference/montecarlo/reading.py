@@ -12,7 +12,7 @@ from dpergm.inference.boundary import Limit
 class Work:
     """`in_draws` of the steps went into this round's draws. `times` are steps per effective draw,
     and a side that needs no chain repeats the other's size and time. `may_survey` says that a
-    larger sample, drawn anew, could have control variates that this one lacks."""
+    larger sample could have control variates that this one lacks."""
 
     steps: int
     in_draws: int
@@ -94,11 +94,14 @@ class Probed:
     """A Newton step of `length` standard errors, with the information read from probes.
 
     `at_rest` is the largest error that a sample of this size would leave after a short step.
+    `sides` counts the probes here in each weak direction: with none, the information is that of
+    an earlier round. Unless it is from two, and from nearby, the standard errors' error is inf.
     """
 
     maximum: Maximum
     length: float
     at_rest: float
+    sides: int = 2
 
 
 @attrs.frozen(eq=False)

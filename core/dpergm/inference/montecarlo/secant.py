@@ -1,8 +1,8 @@
 """Newton steps for a large release that keeps only a small share f of the information.
 
 As a difference of two covariances, the information takes draws in proportion to 1 / f². But on a
-large network the score is nearly linear over a standard error, so the information in the weak
-directions can be read from the score at two points that far apart, at a cost of 1 / f.
+large network the score is nearly linear over a 95% interval, so the information in the weak
+directions can be read from the score at its two ends, at a cost of 1 / f.
 """
 
 import attrs
@@ -56,58 +56,103 @@ def probe(ensemble: Ensemble, draws: Draws, prior: Floats, metric: Floats, state
     return attrs.evolve(draws, work=work, finding=finding)
 
 
+class _Information:
+    """In a frame: each entry's sum of measurements by their precisions, and the precisions' sum."""
+
+    def __init__(self, sample: Reweighting, prior: Floats, frame: Floats, size: float) -> None:
+        own, given = sample.tilt(sample.origin)
+        per_draw, self.frame = 1 / sample.sizes_along(frame, size)[1], frame
+        self.weight = 1 / (per_draw + per_draw[:, None]) / (1 + np.eye(len(per_draw)))
+        self.total = frame.T @ (own.covariance + np.diag(prior) - given.covariance) @ frame
+        self.total *= self.weight
+
+    def add(self, k: int, column: Floats, precision: Floats) -> None:
+        for table, added in ((self.total, column * precision), (self.weight, precision)):
+            table[:, k] += added
+            table[k, :] += np.where(np.arange(len(added)) == k, 0, added)
+
+    def inverted(self) -> tuple[Floats, Floats, Floats]:
+        """The covariance, the relative errors of the standard errors, and the part that each
+        direction of the frame has in the worst of those."""
+        shares, turn = np.linalg.eigh(self.total / self.weight)
+        doubt = 2 * np.sqrt(np.einsum("ik,jk,ij->k", turn**2, turn**2, 1 / self.weight))
+        rows = self.frame @ (turn / np.maximum(shares, doubt)) @ turn.T
+        covariance = rows @ self.frame.T
+        squares = rows**2 / np.diag(covariance)[:, None]
+        parts = squares * (squares @ ((2 - np.eye(len(shares))) / self.weight))
+        errors = np.sqrt(parts.sum(axis=1)) / 2
+        return covariance, errors + float((shares < doubt).any()), parts[errors.argmax()]
+
+
 def _newton_step(
     ensemble: Ensemble, draws: Draws, prior: Floats, metric: Floats, state: State
 ) -> Probed:
+    """Each weak direction is probed once. For a result, the least known are then probed again."""
     sample, size = draws.sample, float(draws.work.sizes.min())
     assert sample is not None
-    centre = sample.origin
-    kept, frame = _frame(sample, prior, state.probed)
-    weak, lengths = np.flatnonzero(kept < LIMITS.weak_share), _lengths(frame, metric)
-    score, _ = _score(sample, prior, frame)
+    kept, frame = _frame(sample, prior, state.probed and state.probed.maximum.information)
+    weak, here = np.flatnonzero(kept < LIMITS.weak_share), _score(sample, prior, frame)
+    information = _Information(sample, prior, frame, size)
+    wanted = LIMITS.probe_reach / np.sqrt(kept.clip(1e-9)) if state.probed else np.inf
+    reaches = np.copysign(
+        np.minimum(wanted, LIMITS.longest_probe / _lengths(frame, metric)), here[0]
+    )
+    sizes = np.full(len(kept), max(size * LIMITS.probe_share, LIMITS.least_size))
 
-    own, given = sample.tilt(centre)
-    information = frame.T @ (own.covariance + np.diag(prior) - given.covariance) @ frame
-    # What is known of each entry, as an inverse variance; the probes add to it.
-    per_draw = 1 / sample.sizes_along(frame, size)[1]
-    weight = 1 / (per_draw + per_draw[:, None]) / (1 + np.eye(len(kept)))
-    total = information * weight
+    def affordable(n_directions: int) -> float:
+        per_size = state.probing * n_directions * float(draws.work.times.sum())
+        return (state.limit - ensemble.steps) / per_size
+
+    def measure(k: int, size: float) -> None:
+        ends = [
+            _score(_draw_at(ensemble, state, sample.origin + way * frame[:, k], size), prior, frame)
+            for way in (reaches[k], -reaches[k])[: state.probing]
+        ]
+        (ahead, ahead_noise), (behind, behind_noise) = [*ends, here][:2]
+        span = state.probing * reaches[k]
+        information.add(k, (behind - ahead) / span, span**2 / (ahead_noise + behind_noise))
+
     for done, k in enumerate(weak):
-        per_effective_draw = 2 * (len(weak) - done) * draws.work.times.sum()
-        probe_size = min(size / 6, (state.limit - ensemble.steps) / per_effective_draw)
-        one_stderr = max(kept[k], 1e-9) ** -0.5 if state.probed is not None else np.inf
-        reach = min(one_stderr, LIMITS.longest_probe / lengths[k])
-        (ahead, ahead_noise), (behind, behind_noise) = (
-            _score(
-                _draw_at(ensemble, state, centre + sign * reach * frame[:, k], probe_size),
-                prior,
-                frame,
-            )
-            for sign in (1, -1)
-        )
-        column, known = (behind - ahead) / (2 * reach), 4 * reach**2 / (ahead_noise + behind_noise)
-        for table, added in ((total, column * known), (weight, known)):
-            table[:, k] += added
-            table[k, :] += np.where(np.arange(len(kept)) == k, 0, added)
+        measure(k, min(sizes[k], affordable(len(weak) - done)))
+    covariance, errors, parts = information.inverted()
+    for _ in range(LIMITS.most_reprobes * len(weak) * (state.probing == 2)):
+        if errors.max() <= state.goal.tolerance or affordable(1) < LIMITS.least_size:
+            break
+        k = weak[parts[weak].argmax()]
+        measure(k, min(sizes[k], affordable(1)))
+        sizes[k] *= 2
+        covariance, errors, parts = information.inverted()
+    return _step(sample, covariance, errors, prior, metric, state.probing)
 
-    shares, turn = np.linalg.eigh(total / weight)
-    doubt = 2 * np.sqrt(np.einsum("ik,jk,ij->k", turn**2, turn**2, 1 / weight))
-    inverse = (turn / np.maximum(shares, doubt)) @ turn.T
-    rows = frame @ inverse
-    covariance = rows @ frame.T
-    stderr = np.sqrt(np.diag(covariance))
-    squares = (rows / stderr[:, None]) ** 2
-    of_variance = np.einsum("ai,aj,ij->a", squares, squares, (2 - np.eye(len(kept))) / weight)
-    step = rows @ score
+
+def step_by(last: Probed, sample: Reweighting, prior: Floats, metric: Floats) -> Probed:
+    """With the information of earlier probes, which is fit for a result if they were near."""
+    probed = _step(sample, last.maximum.covariance, 0 * prior, prior, metric, 0)
+    if last.sides == 2 and last.length < LIMITS.short_step:
+        return attrs.evolve(
+            probed, maximum=attrs.evolve(probed.maximum, of_stderr=last.maximum.of_stderr)
+        )
+    return probed
+
+
+def _step(
+    sample: Reweighting,
+    covariance: Floats,
+    of_stderr: Floats,
+    prior: Floats,
+    metric: Floats,
+    sides: int,
+) -> Probed:
+    stderr, information = np.sqrt(np.diag(covariance)), np.linalg.inv(covariance)
+    step, variance = _score(sample, prior, covariance)
+    length, of_coef = float(np.sqrt(abs(step @ information @ step))), np.sqrt(variance) / stderr
     step /= max(float(_lengths(step[:, None], metric)[0]) / LIMITS.longest_probed_step, 1)
-    of_stderr = np.sqrt(of_variance) / 2 + float((shares < doubt).any())
-    of_coef = np.sqrt(sample.variance_of_score(centre, covariance / stderr))
-    at_rest = float(max(of_coef.max(), of_stderr.max()))
+    at_rest = float(max(of_coef.max(), of_stderr.max() * (sides == 2)))
     # An error in the information is also one in the step.
     of_coef = np.hypot(of_coef, 2 * of_stderr * step / stderr)
-    information = np.linalg.inv(covariance)
-    maximum = Maximum(centre + step, information, covariance, of_coef, float(of_stderr.max()))
-    return Probed(maximum, float(np.sqrt(abs(step @ information @ step))), at_rest)
+    worst = float(of_stderr.max()) if sides == 2 else np.inf
+    maximum = Maximum(sample.origin + step, information, covariance, of_coef, worst)
+    return Probed(maximum, length, at_rest, sides)
 
 
 def _draw_at(ensemble: Ensemble, state: State, free: Floats, size: float) -> Reweighting:

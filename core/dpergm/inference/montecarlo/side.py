@@ -166,7 +166,9 @@ class Side:
     def steps_for(self, effective_size: float) -> float:
         """A forecast of the steps still needed, from the speed that the chains last had."""
         lacking = max(effective_size - self.effective_size, 0) * self._usual_time / self.interval
-        return max(lacking / len(self.chains), self._least_draws - self.all.shape[1]) * self.per_draw
+        return (
+            max(lacking / len(self.chains), self._least_draws - self.all.shape[1]) * self.per_draw
+        )
 
     def more_for(self, effective_size: float, allowed: float) -> int:
         """How many more draws each chain should make now, in about the `allowed` steps at most.

@@ -6,7 +6,7 @@ import numpy as np
 from dpergm.contracts.arrays import Floats
 from dpergm.inference import diagnosis
 from dpergm.inference.boundary import Limit
-from dpergm.inference.montecarlo.reading import RanAway, Reading, Slope
+from dpergm.inference.montecarlo.reading import Probed, RanAway, Reading, Slope
 from dpergm.inference.montecarlo.thresholds import LIMITS
 from dpergm.model.bound import BoundModel
 
@@ -49,8 +49,8 @@ class State:
     is_new: bool = True  # the chains have yet to be aimed at `coef`
     from_home: bool = False  # and to be restarted from a network like the data
     last_step: Slope | None = None
-    probing: bool = False
-    probed: Floats | None = None  # the information that the last probes found
+    probing: int = 0  # the probes that are due in each weak direction
+    probed: Probed | None = None  # the last step by their information
     began_again: bool = False
     rounds: int = 0
     runaways: int = 0
@@ -71,7 +71,7 @@ class State:
     def doing(self) -> str:
         if self.from_home:
             return "stepping back from a runaway"
-        if self.probing:
+        if self.probing or self.probed:
             return "probing a weak release"
         return "refining the estimate" if self.needed else "approaching the maximum"
 
@@ -88,6 +88,7 @@ class State:
             wasted=self.wasted + ran_away * (work.steps - aimed_at),
             is_new=False,
             from_home=False,
+            probing=0,
         )
         if self.limit_is_set or work.sizes.min() < LIMITS.timed_size:
             return state
@@ -111,7 +112,7 @@ class State:
             return state
         model = self.model.fixing(below, lower[below])
         warnings = (*self.warnings, *diagnosis.at_lower(model, below))
-        return attrs.evolve(state, model=model, probing=False, probed=None, warnings=warnings)
+        return attrs.evolve(state, model=model, probed=None, warnings=warnings)
 
     def holding(self, model: BoundModel, extremes: Floats) -> "State":
         """With a model that holds more coefficients at ±inf."""
@@ -135,13 +136,13 @@ class Grow:
 
 @attrs.frozen(eq=False)
 class Move:
-    """Draw anew at these free coefficients, which a far `step` or `probed` information gave."""
+    """Draw at these free coefficients, which a far `step` or `probed` information gave."""
 
     to: Floats
     wanted: Floats
     needed: float = 0.0
     step: Slope | None = None
-    probed: Floats | None = None
+    probed: Probed | None = None
 
     def apply(self, state: State) -> State:
         grown = Grow(self.wanted, self.needed).apply(state)
@@ -177,10 +178,12 @@ class BeginAgain:
 
 @attrs.frozen
 class Probe:
-    """From now on, measure the information by probes."""
+    """Measure the information by so many probes in each weak direction."""
+
+    sides: int = 1
 
     def apply(self, state: State) -> State:
-        return attrs.evolve(state, probing=True)
+        return attrs.evolve(state, probing=self.sides)
 
 
 @attrs.frozen(eq=False)

@@ -21,7 +21,7 @@ class Thresholds:
     lowered_headroom: float = 8  # times the steps so far, as chains may mix worse elsewhere
     most_rounds: int = 200  # a search that converges takes a few dozen
     usable_error: float = 0.25  # standard errors; at the limit, such a result beats none
-    least_affordable: float = 0.5  # a move loses the draws, so this share must be replaceable
+    least_affordable: float = 0.5  # a far move loses the draws, so this share must be replaceable
 
     # The tethered start. With more pull or drift, the coefficients would swing.
     tether_sweeps: int = 2  # in a period, in which each tie is drawn anew about once
@@ -45,7 +45,7 @@ class Thresholds:
     size_per_coefficient: float = 4  # fewer give a covariance that is nearly singular
     most_growth: float = 4  # in a round, as the estimate of need is rough
     most_costly_growth: float = 2  # where a round costs nothing beside its draws, ...
-    costly_ties: int = 2_000  # ... which is from this size on
+    costly_steps: int = 500_000  # ... which is from this many on
     spare: float = 1.3  # times the forecast need, lest another round follow for a few draws
     least_growth: float = 1.2  # and of a sample that is kept, whose need is known better
     reach: float = 1.5  # draws that were made no further off are kept when the chains move
@@ -99,9 +99,13 @@ class Thresholds:
     weak_share: float = 0.2  # of the information; with less, probes beat a covariance
     longest_probe: float = 0.3  # in log-odds, over which the score is nearly linear
     longest_probed_step: float = 0.6  # in log-odds: as far as the two probes span
+    probe_reach: float = 2  # standard errors: the ends of the interval that the result is for
+    probe_share: float = 1 / 8  # of the draws at the centre, which gives about the same error
+    most_reprobes: int = 3  # for each weak direction; they double in size
     least_probe: float = 6.0  # a shorter one would not repay
     short_step: float = 0.5  # standard errors, over which the information stays as probed
-    most_probed_growth: float = 4  # in a round, as every round pays for its probes
+    probed_clarity: float = 4  # times its own error, that a step must be to need no more draws
+    most_probed_growth: float = 4  # in a round, as the information may still be far off
 
     # Checking Wald intervals, by the slope at their ends as a share of the quadratic's.
     least_slope: float = 0.5  # as for a count of 2, or where noise makes the likelihood level off
