@@ -49,7 +49,7 @@ def _expected_ties(target: Target, directed: bool) -> Floats:
     listed = target._cell(*target.listed[np.cumsum(groups) - groups].T)
     more = groups * (_chance(target.group_odds) - _chance(odds[listed]))
     ties = np.append(counts * _chance(odds[cells]), more)
-    return np.bincount(np.append(cells, listed), ties, len(odds))
+    return np.bincount(np.append(cells, listed), ties, len(odds)).astype(np.float64)
 
 
 class _Strata:

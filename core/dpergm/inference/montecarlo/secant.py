@@ -90,7 +90,7 @@ def _newton_step(
     """Each weak direction is probed once. For a result, the least known are then probed again."""
     sample, size = draws.sample, float(draws.work.sizes.min())
     assert sample is not None
-    kept, frame = _frame(sample, prior, state.probed and state.probed.maximum.information)
+    kept, frame = _frame(sample, prior, state.probed.maximum.information if state.probed else None)
     weak, here = np.flatnonzero(kept < LIMITS.weak_share), _score(sample, prior, frame)
     information = _Information(sample, prior, frame, size)
     wanted = LIMITS.probe_reach / np.sqrt(kept.clip(1e-9)) if state.probed else np.inf
@@ -112,7 +112,7 @@ def _newton_step(
         span = state.probing * reaches[k]
         information.add(k, (behind - ahead) / span, span**2 / (ahead_noise + behind_noise))
 
-    for done, k in enumerate(weak):
+    for done, k in enumerate(weak.tolist()):
         measure(k, min(sizes[k], affordable(len(weak) - done)))
     covariance, errors, parts = information.inverted()
     for _ in range(LIMITS.most_reprobes * len(weak) * (state.probing == 2)):
@@ -143,7 +143,7 @@ def _step(
     metric: Floats,
     sides: int,
 ) -> Probed:
-    stderr, information = np.sqrt(np.diag(covariance)), np.linalg.inv(covariance)
+    stderr, information = np.sqrt(np.diag(covariance)), np.linalg.inv(covariance).astype(float)
     step, variance = _score(sample, prior, covariance)
     length, of_coef = float(np.sqrt(abs(step @ information @ step))), np.sqrt(variance) / stderr
     step /= max(float(_lengths(step[:, None], metric)[0]) / LIMITS.longest_probed_step, 1)

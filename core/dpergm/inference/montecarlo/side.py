@@ -87,7 +87,8 @@ class Side:
         for chain in self.chains:
             chain.most_ties = most_ties
             chain.aim(weights := np.pad(weights, (0, self.width - len(weights))))
-        kept = self._within_reach(weights) if np.shape(jacobian) == np.shape(self.jacobian) else 0
+        shapes = {None if one is None else one.shape for one in (jacobian, self.jacobian)}
+        kept = self._within_reach(weights) if len(shapes) == 1 else 0
         self._aims.append(weights)
         self._is_planned = False
         if kept:  # the chains are as good as settled, too
