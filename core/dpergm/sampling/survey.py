@@ -108,15 +108,15 @@ class Surveys:
         table = self._table.reshape(self.target.class_odds.size, -1)
         self._known = _expected_ties(self.target, graph.directed) @ table
         self._fitted = np.zeros(2)
-        self._seen_from = np.zeros(graph.n_nodes, np.int32)
-        self._found = np.zeros(graph.n_nodes + 1, np.int32)
+        self._seen_from = isolated(np.zeros(graph.n_nodes, np.int32))
+        self._found = isolated(np.zeros(graph.n_nodes + 1, np.int32))
         self.record_into(np.zeros((0, 0)), 1 << 62)
 
     def record_into(self, rows: Floats, interval: int) -> None:
         self.steps.records[0].record_into(rows, interval)
-        self._rows = np.zeros((len(rows), self.size + self.rank**2))
+        self._rows = isolated(np.zeros((len(rows), self.size + self.rank**2)))
         # The folded terms' Σ p δ, and two sums that regress the sampled chances on theirs.
-        self._checks, self.checked = np.zeros((len(rows), self.n_folded + 2)), 0
+        self._checks, self.checked = isolated(np.zeros((len(rows), self.n_folded + 2))), 0
         self.written, self.interval, self.until_row = 0, interval, interval
 
     def found(self) -> Floats:

@@ -136,7 +136,7 @@ def _tethered(
         coef = tether.settle(start.coef, own, given or problem.statistics(start.ties), settings)
     except TooManyTiesError:
         return start
-    return attrs.evolve(start, coef=coef)
+    return attrs.evolve(start, coef=coef, ties=given.state.ties() if given else start.ties)
 
 
 def _refuse_separation(

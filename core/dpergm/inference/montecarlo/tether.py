@@ -17,7 +17,7 @@ from dpergm.inference.newton import inverse, whitener
 from dpergm.inference.problem import Settings
 from dpergm.model.bound import BoundModel
 from dpergm.sampling.chain import Chain, TooManyTiesError
-from dpergm.sampling.runs import sweep
+from dpergm.sampling.runs import each, sweep
 
 
 @attrs.frozen(eq=False)
@@ -36,17 +36,24 @@ class Tether:
         """`data` is the statistics to match, or a chain given the data."""
         model, period = self.model, LIMITS.tether_sweeps * sweep(own)
         lower, basis = model.lower()[model.free], whitener(self.metric)
+        workers = 1 if period < LIMITS.cheap_period else settings.workers
 
-        def run(side: Chain | Floats, free: Floats, periods: int = 1) -> Floats:
-            if not isinstance(side, Chain):
-                return side
-            side.aim(model.weights(model.complete(np.maximum(free, lower))))
-            return side.draw(periods, period)[periods // 2 :, : len(self.response)].mean(axis=0)
+        def missed(free: Floats, pulled: Floats, periods: int = 1) -> Floats:
+            """The data's statistics at `free` less the model's at `pulled`."""
+
+            def run(side: Chain) -> Floats:
+                at = np.maximum(pulled if side is own else free, lower)
+                side.aim(model.weights(model.complete(at)))
+                return side.draw(periods, period)[periods // 2 :, : len(self.response)].mean(axis=0)
+
+            if not isinstance(data, Chain):
+                return data - run(own)
+            return np.subtract(*each([data, own], run, workers))
 
         def is_near(centre: Floats, periods: int) -> bool:
             home, (jacobian, information) = own.state.ties(), self._mapped(centre)
             with contextlib.suppress(TooManyTiesError):
-                miss = (run(data, centre, periods) - run(own, centre, periods)) @ jacobian
+                miss = missed(centre, centre, periods) @ jacobian
                 if miss @ inverse(information, basis) @ miss < LIMITS.near_start * len(miss):
                     return True
             own.restart(home)
@@ -65,7 +72,7 @@ class Tether:
             )
             visited = []
             for _ in range(LIMITS.tether_periods):
-                miss = (run(data, centre) - run(own, centre + LIMITS.tether_pull * pull)) @ jacobian
+                miss = missed(centre, centre + LIMITS.tether_pull * pull) @ jacobian
                 pull, drift = (
                     step / max(np.sqrt(step @ self.metric @ step), 1.0)
                     for step in gains @ (miss - self.prior * centre)
