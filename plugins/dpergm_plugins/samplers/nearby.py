@@ -1,7 +1,7 @@
 """Draws dyads whose nodes are close in an order, for per-dyad terms with too many classes to fold.
 
 With thousands of classrooms, say, a uniform dyad is almost never within one. Distances in the
-order are drawn by octave, as often as the current ties have them.
+order are drawn by octave, as often as the current ties have them, and more where those crowd.
 """
 
 import math
@@ -13,6 +13,8 @@ from dpergm.plugin import Data, Graph, Stream, Target
 
 _SAMPLED_NODES = 512
 _SLOTS = 256
+_CROWDED = 4  # times the network's density, from which an octave's ties are the term's doing
+_FAVOUR = 8  # for such octaves, as ordinary births serve the others
 
 
 def draw_nearby(graph: Graph, random: Stream, data: Data) -> tuple[int, int]:
@@ -42,6 +44,8 @@ def nearby_tables(graph: Graph, target: Target) -> dict[str, Any]:
         sampled = range(0, n, n // _SAMPLED_NODES + 1)
         gaps = np.concatenate([abs(place[graph.neighbors(i)] - place[i]) for i in sampled])
         often = np.bincount(np.log2(gaps).astype(int), minlength=n_octaves)
+        crowded = often * n > _CROWDED * often.sum() * 2.0 ** np.arange(1, n_octaves + 1)
+        often = often * np.where(crowded, _FAVOUR, 1)
         often = np.cumsum(often + (often.sum() + 1) / n_octaves / 8)
         octaves[k] = np.searchsorted(often, (np.arange(_SLOTS) + 0.5) * often[-1] / _SLOTS)
         share = np.bincount(octaves[k], minlength=n_octaves) / _SLOTS / len(orders)
