@@ -29,7 +29,7 @@ SEEDS = [1, 2, 3]
 NAMES = "lazega", "mesa", "magnolia", "dixon"
 FITS = {name: [e for e in reference("fits") if e["data"] == name] for name in NAMES}
 FITS["dixon"].append(FITS["dixon"][0] | {"edges": "noisy_flip1.csv", "noise": {"flip": 0.01}})
-REAL = {e["data"]: e for e in reference("real_models") if e["source"].startswith("ergmx")}
+REAL = {e["data"]: e for e in reference("real_models") if e["source"] == "ergmx 0.5"}
 
 
 def timed(work, clock=time.perf_counter):
