@@ -5,6 +5,8 @@ Q = sym(g uᵀ - H B) have mean 0, and follow the errors in the mean and the cov
 Δ·ū + ½ Δᵀ Q̄ Δ is subtracted from the log of the mean weight, Δ from where the draws were made.
 """
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -13,23 +15,23 @@ from dpergm.contracts.arrays import Floats
 
 @attrs.frozen(eq=False)
 class Control:
-    """For each draw: g less its mean, u, and sym(H B), all as of the free coefficients.
+    """For each draw: g less the mean of all, g less that of its own aim, u, and sym(H B), all as
+    of the free coefficients.
 
     B was fitted to these same draws, so variances are larger than they look, by `inflation`. Shifts
     are from an origin that is `ahead` of the coefficients at which the average draw was made.
     """
 
     centred: Floats
+    levelled: Floats
     predicted: Floats
     expected: Floats
-    square: Floats
     inflation: float
     ahead: Floats
 
     @classmethod
     def of(cls, draws: Floats, surveys: Floats, levelled: Floats, ahead: Floats) -> "Control":
-        """A row of `surveys` is s, and then the lower triangle of H in a flattened square.
-        `levelled` are the draws less the mean at their own coefficients."""
+        """A row of `surveys` is s, and then the lower triangle of H in a flattened square."""
         n, rank = draws.shape
         centred, sums = draws - draws.mean(axis=0), surveys[:, :rank]
         lower = surveys[:, rank:].reshape(n, rank, rank)
@@ -47,10 +49,21 @@ class Control:
             (squares.reshape(-1, rank) @ slopes).reshape(lower.shape),
         )
         expected = (expected + expected.swapaxes(1, 2)) / 2
-        products = centred.T @ predicted / n
-        square = (products + products.T) / 2 - expected.mean(axis=0)
         inflation = (n + rank) / (n - rank)
-        return cls(centred, predicted, expected.reshape(n, -1), square, inflation, ahead)
+        return cls(centred, levelled, predicted, expected.reshape(n, -1), inflation, ahead)
+
+    @functools.cached_property
+    def square(self) -> Floats:
+        """The mean of Q."""
+        products = self.centred.T @ self.predicted / len(self.centred)
+        return (products + products.T) / 2 - self.expected.mean(axis=0).reshape(products.shape)
+
+    @functools.cached_property
+    def covariance(self) -> Floats:
+        return self.centred.T @ self.centred / len(self.centred) - self.square
+
+    def about_own_means(self) -> "Control":
+        return attrs.evolve(self, centred=self.levelled)
 
     def in_log_mean(self, shift: Floats) -> float:
         return float(shift @ self.in_mean(shift / 2))

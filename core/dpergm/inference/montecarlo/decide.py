@@ -201,9 +201,11 @@ def _is_precise(maximum: Maximum, state: State, spent: bool) -> bool:
 
 
 def _is_believable(peak: Peak, work: Work, state: State, spent: bool) -> bool:
-    """An estimate of error from a handful of effective draws is not."""
+    """An estimate of error from a handful of effective draws is not, unless it has room to be
+    wrong."""
     independent = state.goal.tolerance**-2  # the draws that a known network would need
-    in_effect = work.sizes.min() * peak.share >= min(state.goal.least, independent)
+    needed = np.clip(peak.maximum.error / state.goal.tolerance, LIMITS.least_believed, 1)
+    in_effect = work.sizes.min() * peak.share >= needed * min(state.goal.least, independent)
     return bool(in_effect and (spent or work.sizes[0] >= _believable_size(state)))
 
 

@@ -6,6 +6,7 @@ model given the data (Karwa, Krivitsky and Slavković; Geyer and Thompson 1992).
 
 import copy
 import functools
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -37,6 +38,17 @@ class Tilted:
     def share(self) -> float:
         """Of the draws in effect where the chains last ran."""
         return share_in_effect(self.weights) / self.pool.share
+
+    @property
+    def worth(self) -> float:
+        """Of a draw for the mean here, beside one that was made here."""
+        return self.share
+
+    def skew(self, directions: Floats) -> Floats:
+        """A row for each column: how the variance along it follows the coefficients."""
+        return (
+            ((self.centred @ directions) ** 2).T * self.weights @ self.centred / len(self.weights)
+        )
 
     def of_mean(self, directions: Floats) -> Floats:
         """Each draw's part in the error of the mean along these columns, up to a constant."""
@@ -72,6 +84,9 @@ class _Controlled(Tilted):
     def of_variance(self, directions: Floats) -> Floats:
         left = super().of_variance(directions) - self.control.of_square(directions, directions)
         return left * self.control.inflation**0.5
+
+
+Correction = Callable[[Tilted, Control, Floats], Tilted]
 
 
 @attrs.frozen(eq=False)
@@ -118,12 +133,15 @@ class Reweighting:
             for one, pool in zip(self._logs, pools, strict=True)
         ]
         self.controls: list[Control | None] = [None] * len(sides)
+        self._correct: Correction = _Controlled.of
         self.times = [1.0, 1.0]  # of each side's slowest statistic, in draws
 
-    def controlled(self, controls: list[Control | None]) -> "Reweighting":
+    def controlled(
+        self, controls: list[Control | None], correct: Correction = _Controlled.of
+    ) -> "Reweighting":
         """The same draws, less the errors that these explain. That blurs their extremes."""
         other = copy.copy(self)
-        other.controls = controls
+        other.controls, other._correct = controls, correct
         vars(other).pop("here", None)
         return other
 
@@ -142,7 +160,7 @@ class Reweighting:
             own = draws if jacobian is None else draws @ jacobian
             mean = weights @ own / len(weights)
             side = Tilted(weights, log_mean, mean, own - mean, pool)
-            sides.append(_Controlled.of(side, control, free - self.origin) if control else side)
+            sides.append(self._correct(side, control, free - self.origin) if control else side)
         return sides
 
     def share_left(self, free: Floats) -> float:
@@ -150,7 +168,7 @@ class Reweighting:
         return self._share_left(self.tilt(free))
 
     def _share_left(self, sides: list[Tilted]) -> float:
-        return min(s.share / first for s, first in zip(sides, self._first_shares, strict=False))
+        return min(s.worth / first for s, first in zip(sides, self._first_shares, strict=False))
 
     def point(self, free: Floats) -> Point | None:
         """None where the weights cannot be trusted."""
@@ -229,10 +247,7 @@ class Reweighting:
         cumulants; that is what keeps a flat, drifting likelihood from passing as converged."""
         sides, stderr = self.tilt(free), np.sqrt(np.diag(covariance))
         along = covariance / stderr
-        skew = [
-            ((side.centred @ along) ** 2).T * side.weights @ side.centred / len(side.weights)
-            for side in sides
-        ]
+        skew = [side.skew(along) for side in sides]
         through_estimate = ((skew[0] - skew[1]) * stderr).T
         of_mean = [side.of_mean(along) for side in sides]
         of_variance = [

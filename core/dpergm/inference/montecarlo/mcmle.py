@@ -9,6 +9,7 @@ from dpergm.inference.montecarlo import secant
 from dpergm.inference.montecarlo.assess import Setting, assess, under_prior
 from dpergm.inference.montecarlo.decide import Done, Fail, decide
 from dpergm.inference.montecarlo.ensemble import Draws, Ensemble
+from dpergm.inference.montecarlo.normal import normal_if_large
 from dpergm.inference.montecarlo.reading import Maximum, Reading, Ridge
 from dpergm.inference.montecarlo.start import Start
 from dpergm.inference.montecarlo.state import Goal, State
@@ -50,6 +51,7 @@ def first_state(problem: Problem, start: Start, settings: Settings) -> State:
     listed = max(n_ties, len(problem.likelihood.dyads.keys))
     ample = LIMITS.ample_steps + LIMITS.steps_per_listed_dyad * listed
     steps = max(min(LIMITS.steps_per_tie * n_ties, ample), LIMITS.least_steps)
+    costly = least * LIMITS.usual_sweeps * n_ties > LIMITS.costly_steps
     state = State(
         goal,
         model,
@@ -57,7 +59,7 @@ def first_state(problem: Problem, start: Start, settings: Settings) -> State:
         start.safe,
         fallback=start.safe,
         extremes=np.full(len(model.names), np.nan),
-        wanted=np.full(2, least),
+        wanted=np.full(2, least * (LIMITS.least_believed if costly else 1)),
         radius=max(2.0, np.sqrt(n_ties) / 4),
         limit=settings.max_steps or int(steps * goal.strictness),
         limit_is_set=not may_give_up,
@@ -75,8 +77,11 @@ def sample(ensemble: Ensemble, state: State, setting: Setting) -> Draws:
     if state.is_new:
         ensemble.aim(state.coef, state.model)
     draws = ensemble.draw(state.model, state.extremes, state.wanted, state.limit)
+    free = state.model.free
+    if draws.sample is not None:
+        units = setting.geometry.units[free]
+        draws = attrs.evolve(draws, sample=normal_if_large(draws.sample, units))
     if state.probing and draws.finding is None:
-        free = state.model.free
         prior, metric = setting.prior[free], setting.geometry.metric(free)
         return secant.probe(ensemble, draws, prior, metric, state)
     return draws

@@ -40,6 +40,7 @@ class Thresholds:
     nearly: float = 0.9  # of the size wanted: as near as it can be measured
     usual_sweeps: float = 10  # per effective draw: the forecast, until the chains have run
     least_size: float = 24  # fewer say nothing of their own error
+    least_believed: float = 0.5  # of those: they know an error to within a factor of 2
     believable_share: float = 1 / 6  # of the plain draws that the tolerance would take
     least_held_steps: int = 150_000  # a chain that noisy statistics hold still looks precise
     size_per_coefficient: float = 4  # fewer give a covariance that is nearly singular
@@ -58,6 +59,7 @@ class Thresholds:
     survey_stake: float = 4  # times a round's steps, that the fewest useful surveys may take
     most_surveyed: int = 24  # coefficients, as a survey's cost and size grow with their square
     usual_saving: float = 0.6  # of the draws: the forecast, until it is measured
+    normal_variance: float = 1_000  # in squared toggles: the skew is then about 0.03
 
     # Far from the maximum.
     least_share: float = 0.15  # of the draws, that weights must leave in effect to be trusted

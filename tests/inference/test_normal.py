@@ -1,0 +1,70 @@
+"""Large statistics are taken as normal: against closed forms, from draws made off the maximum."""
+
+import math
+
+import numpy as np
+import pytest
+
+import dpergm
+from dpergm.inference.montecarlo.control import Control
+from dpergm.inference.montecarlo.importance import Tilted
+from dpergm.inference.montecarlo.normal import Extrapolated
+from dpergm.inference.montecarlo.pool import Pool
+from dpergm.plugin import Dependent, term
+
+COVARIANCE = np.array([[1.0, 0.6], [0.6, 2.0]])
+AIMS = np.repeat([[-0.8, 0.3], [0.0, 0.0]], [40, 20], axis=0)
+SHIFT = np.array([0.9, 0.4])
+
+
+def extrapolated(rng):
+    """Normal draws whose survey s is g less its mean, plus noise. So Cov(g, s) is Cov g."""
+    own = rng.multivariate_normal([0, 0], COVARIANCE, len(AIMS))
+    draws, sums = own + AIMS @ COVARIANCE, own + 0.5 * rng.normal(size=own.shape)
+    surveys = np.hstack([sums, np.tile(np.tril(COVARIANCE).ravel(), (len(own), 1))])
+    pool = Pool.of(draws, AIMS[[0, -1]], np.repeat([0, 1], [40, 20]))
+    control = Control.of(draws, surveys, pool.levelled(draws), -AIMS.mean(axis=0))
+    mean = draws.mean(axis=0)
+    return Extrapolated.of(Tilted(np.ones(len(own)), 0.0, mean, draws - mean, pool), control, SHIFT)
+
+
+def test_moments_are_carried_to_other_coefficients_with_the_stated_errors():
+    rng = np.random.default_rng(1)
+    sides = [extrapolated(rng) for _ in range(1000)]
+    means, variances = [side.mean for side in sides], [np.diag(side.covariance) for side in sides]
+    assert np.mean(means, axis=0) == pytest.approx(COVARIANCE @ SHIFT, rel=0.03)
+    assert np.mean(variances, axis=0) == pytest.approx(np.diag(COVARIANCE), rel=0.03)
+    log_mean = np.mean([side.log_mean for side in sides])
+    assert log_mean == pytest.approx(SHIFT @ COVARIANCE @ SHIFT / 2, rel=0.03)
+    for found, parts in (means, Extrapolated.of_mean), (variances, Extrapolated.of_variance):
+        stated = np.mean([parts(side, np.eye(2)).var(axis=0) for side in sides], axis=0) / len(AIMS)
+        assert np.std(found, axis=0) == pytest.approx(np.sqrt(stated), rel=0.15)
+
+
+def _count(graph, i, j, data, out):
+    out[0] += 1
+
+
+@term(networks="undirected")
+def tie_count(nodes):
+    return Dependent("tie_count", _count)
+
+
+@pytest.mark.parametrize("flip", [0.0, 0.02])
+def test_a_large_fit_of_a_closed_form_in_disguise(flip, monkeypatch):
+    used, real = [], Extrapolated.of
+    monkeypatch.setattr(Extrapolated, "of", lambda *given: used.append(1) or real(*given))
+    nodes = dpergm.Network.from_edges(range(400)).node_list
+    i, j = np.triu_indices(400, 1)
+    tied = np.random.default_rng(1).random(len(i)) < 0.06
+    network = dpergm.Network(nodes, nodes.keys(i[tied], j[tied]))
+    mechanism = flip and dpergm.mechanisms.randomized_response(flip=flip)
+    fit = dpergm.fit(dpergm.Release(network, mechanism) if flip else network, tie_count(), seed=1)
+    seen = tied.mean()
+    chance = (seen - flip) / (1 - 2 * flip)
+    stderr = math.sqrt(seen * (1 - seen) / len(i)) / (1 - 2 * flip) / (chance * (1 - chance))
+    assert used
+    assert fit.coef["tie_count"] == pytest.approx(
+        math.log(chance / (1 - chance)), abs=0.15 * stderr
+    )
+    assert fit.stderr["tie_count"] == pytest.approx(stderr, rel=0.15)
