@@ -143,6 +143,9 @@ def test_a_free_decay(noise):
     fit = dpergm.fit(observed(seen, *noise), "edges + gwesp", prior=sd, seed=1, tolerance=0.01)
     assert list(fit.coef) == ["edges", "gwesp", "gwesp.decay"]
     assert_monte_carlo(fit, coef, stderr, 0.01)
+    for seed in range(2, 10):  # first rounds are small, and may point past the decay's bound
+        fit = dpergm.fit(observed(seen, *noise), "edges + gwesp", prior=sd, seed=seed)
+        assert_monte_carlo(fit, coef, stderr, 0.05)
 
 
 def test_a_table_too_large_to_keep_or_to_sum_gives_the_same_fit(monkeypatch):

@@ -1,5 +1,7 @@
 """Reads a round's draws: where the maximum is, how well that is known, or why it is not."""
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -72,7 +74,14 @@ def _highest(sample: Reweighting, prior: Floats, basis: Floats) -> tuple[Point, 
         point = sample.point(at)
         return point and point.penalized(prior)
 
-    best, found = maximize(objective, sample.origin, basis, precision=1e-9, most_steps=80)
+    climb = functools.partial(
+        maximize, objective, sample.origin, basis, precision=1e-9, most_steps=80
+    )
+    best, found = climb()
+    lower = sample.model.lower()[sample.model.free]
+    if (best.at < lower).any():  # a maximum beyond a bound does not rule out one within it
+        within = climb(lower=lower)
+        best, found = within if (within[0].at > lower).all() else (best, found)
     return best, flat_directions(best.information, basis) if found else None
 
 

@@ -139,7 +139,11 @@ class Ensemble:
         elif (chances := self._log_chances()) is not None:
             logs, pools = [logs[0], logs[1] + chances], [pools[0]] * 2
         controls = [side.control() for side in self.sides]
-        return Reweighting(model, origin, sides, logs, pools).controlled([*controls, None][:2])
+        plain = Reweighting(model, origin, sides, logs, pools)
+        sample = plain.controlled([*controls, None][:2])
+        # Steps are measured in the model's covariance, which few surveys can correct to below 0.
+        sound = not controls[0] or np.linalg.eigvalsh(sample.tilt(origin)[0].covariance)[0] >= 0
+        return sample if sound else plain
 
     def _log_chances(self) -> Floats | None:
         """log P(y | X) of the model's draws, if so many count that they can stand for X given y."""
