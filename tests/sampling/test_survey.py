@@ -6,6 +6,8 @@ import pytest
 import dpergm
 from dpergm.api.analyst.observed import Observed
 from dpergm.inference.montecarlo.control import Control
+from dpergm.inference.montecarlo.side import Side
+from dpergm.inference.problem import Settings
 from dpergm.model.bound import bind
 from dpergm.plugin import as_model
 from dpergm.sampling import folding, ordered_survey, survey
@@ -69,3 +71,18 @@ def test_controlled_moments_are_nearer_the_truth_than_plain_ones():
         plain.append(misses)
         controlled.append(misses - np.array([control.in_mean(0 * mean), np.diag(control.square)]))
     assert (np.square(controlled).mean(axis=0) < np.square(plain).mean(axis=0) / 2).all()
+
+
+def test_a_round_does_not_end_a_few_surveys_short_of_their_use():
+    n, terms, coef = CASES["undirected"]
+    network = random_network(n, "undirected")
+    model = bind(as_model(" + ".join(terms)), network.node_list)
+    settings = Settings(np.random.default_rng(1), find_sampler(None))
+    side = Side(fold(model, None), network.ties, settings, 1, len(coef))
+    side.aim(np.array(coef), 100, np.eye(len(coef)))
+    side.plan(1000)
+    seen = []
+    for count in [8, *[1] * 40]:
+        side.take([side.chains[0].draw(count, side.interval)])
+        seen.append((side.has(0), side.is_controlled))
+    assert list(dict.fromkeys(seen)) == [(True, False), (False, False), (True, True)]

@@ -167,7 +167,7 @@ class Ensemble:
             for side, size in zip(self.sides, sizes, strict=False):
                 if not side.latest.size:  # a first few draws show which sides are needed
                     size = min(size, LIMITS.least_size) if self._weighs else size
-                elif side.effective_size >= LIMITS.nearly * size:
+                elif side.has(size):
                     continue
                 count = side.more_for(size, (last_step - self.steps) / len(self.sides))
                 counts.update(dict.fromkeys(side.chains, (count, side.interval)))

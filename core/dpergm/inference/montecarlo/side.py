@@ -143,11 +143,20 @@ class Side:
         return self.time or LIMITS.usual_sweeps * sweep(self.chains[0])
 
     @property
-    def is_controlled(self) -> bool:
-        """Whether there are surveys, and enough of them to be of use."""
+    def _share_surveyed(self) -> float:
+        """Of the fewest surveys that are of use."""
         if self.jacobian is None or not self.per_survey:
-            return False
-        return len(self.pool.labels) >= LIMITS.surveys_per_coefficient * self.jacobian.shape[1]
+            return 0.0
+        return len(self.pool.labels) / (LIMITS.surveys_per_coefficient * self.jacobian.shape[1])
+
+    @property
+    def is_controlled(self) -> bool:
+        return self._share_surveyed >= 1
+
+    def has(self, effective_size: float) -> bool:
+        """Surveys that are a few short of being of use are completed, as that saves a round."""
+        few_short = LIMITS.nearly_surveyed <= self._share_surveyed < 1
+        return self.effective_size >= LIMITS.nearly * effective_size and not few_short
 
     def control(self) -> Control | None:
         if self.jacobian is None or not self.is_controlled:

@@ -55,6 +55,7 @@ class Thresholds:
     # Control variates.
     steps_per_survey: float = 1.5  # times its own cost: closer surveys tell nearly the same
     surveys_per_coefficient: int = 8  # with fewer, their regression adds as much as it removes
+    nearly_surveyed: float = 0.75  # of those: the rest cost less than another round would
     most_surveys_per_draw: float = 32  # per effective one: more add cost, and no news
     survey_stake: float = 4  # times a round's steps, that the fewest useful surveys may take
     most_surveyed: int = 24  # coefficients, as a survey's cost and size grow with their square
