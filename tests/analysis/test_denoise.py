@@ -10,6 +10,7 @@ FORMULA, TRUTH = 'edges + nodematch("group") + gwesp(0.25, fixed=TRUE)', [-4.6, 
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_probabilities_and_means_match_enumeration(kind):
     graphs, formula, seen = case(kind)
     fit = dpergm.fit(released(seen, 0.9), formula, seed=1)

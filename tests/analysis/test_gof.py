@@ -25,6 +25,7 @@ def counted(numbers):
     return collections.Counter(map(str, numbers))
 
 
+@pytest.mark.slow
 def test_a_release_is_compared_with_noisy_simulations():
     network = dpergm.Network.from_edges(range(5), list(itertools.combinations(range(5), 2))[:4])
     table = dpergm.gof(dpergm.fit(released(network, 0.8), "edges"), 1500, seed=1).to_frame()
@@ -76,6 +77,7 @@ def test_censuses_match_networkx(kind, sizes):
     assert table.feature.nunique() == 2
 
 
+@pytest.mark.slow
 def test_chosen_terms_carry_the_noise_too(tmp_path):
     network = dpergm.Network.from_edges(range(5), list(itertools.combinations(range(5), 2))[:4])
     fit = dpergm.fit(released(network, 0.8), "edges")

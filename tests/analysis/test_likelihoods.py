@@ -45,6 +45,7 @@ def test_loglik_of_a_release_that_is_not_dyadwise():
     assert fit.loglik == pytest.approx(truth, abs=4 * fit.loglik_mcse)
 
 
+@pytest.mark.slow
 def test_a_long_bridge_matches_the_exact_likelihood_of_mutual():
     """`cycle(2)` counts what `mutual` does, but as a dependent term."""
     empty = random_network(40, "directed", 0)

@@ -37,6 +37,7 @@ def assert_near(frame, column, expected):
 
 @pytest.mark.parametrize("keep", [1.0, 0.95, "gap"])
 @pytest.mark.parametrize(("kind", "formula"), MODELS)
+@pytest.mark.slow
 def test_chances(kind, formula, keep):
     graphs, seen, keep, fit = fitted(kind, formula, keep)
     pairs = dpergm.Network(graphs.nodes, graphs.keys).edges()

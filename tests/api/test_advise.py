@@ -48,6 +48,7 @@ def test_an_independent_model_is_forecast_exactly():
 
 
 @pytest.mark.parametrize("flip", [0.03, 0.25])
+@pytest.mark.slow
 def test_a_dependent_model_is_forecast_also_where_little_is_kept(flip):
     formula, coef = "edges + triangle", [-0.7, 0.6]
     plan = dpergm.plan(4, rr(flip=flip), model=formula, coef=coef, seed=1)
@@ -117,6 +118,7 @@ def test_bad_input_is_refused(options):
         dpergm.advise(20, "edges", **{"coef": [-1], **options})
 
 
+@pytest.mark.slow
 def test_the_verb_draws_and_its_lines_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "nodes.csv").write_text("id,group\n" + "".join(f"{k},{k % 2}\n" for k in range(24)))

@@ -17,6 +17,7 @@ class OneDyadFlipsLittle(HandMade):
 @pytest.mark.parametrize(
     "mechanism", [rr(epsilon=1), stratified("group", {("a", "a"): 2}, default=0.5)]
 )
+@pytest.mark.slow
 def test_an_honest_mechanism_gets_a_bound_just_below_its_epsilon(mechanism):
     result = dpergm.audit(mechanism, draws=1000, seed=1)
     assert 0.6 * result.epsilon < result.lower <= result.epsilon

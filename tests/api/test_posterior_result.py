@@ -64,6 +64,7 @@ def test_a_bad_prior_is_refused(release, prior, words):
         dpergm.posterior(release, MODEL, prior=prior)
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_draws():
     seen = random_network(8)
     for data in seen, released(seen, 0.8):

@@ -65,6 +65,7 @@ def test_a_sampler_that_proposes_across_blocks_stays_correct(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_terms_with_too_many_classes_to_fold(kind, monkeypatch):
     monkeypatch.setattr(folding, "_MOST_CLASSES", 1)
     assert_draws_match(kind, False, burn_in=999)
@@ -87,6 +88,7 @@ def test_the_exact_path(kind, p):
 
 @pytest.mark.parametrize("p", [1.0, 0.95])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_the_monte_carlo_path(kind, p):
     graphs, formula, seen = case(kind)
     fit = dpergm.fit(seen if p == 1 else released(seen, p), formula, seed=1, tolerance=0.03)

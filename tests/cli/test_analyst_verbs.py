@@ -80,6 +80,7 @@ def test_errors_are_one_line_on_stderr(words, message):
     assert message in result.stderr
 
 
+@pytest.mark.slow
 def test_after_the_fit(folder):
     assert (
         data("gof", "large.zip", "--draws", 20, "--plot", "gof.png")["rows"][0]["value"] == "edges"

@@ -147,6 +147,7 @@ def test_every_contrib_term_is_pointed_to(fresh_registry):
     assert names == {one.name for one in ELSEWHERE if "contrib" in one.where}
 
 
+@pytest.mark.slow
 def test_check_reports_each_fault_and_goes_on(install):
     install("wrong", plugin("thrice", factor=3))
     result = run("check", "thrice", "edges", "--json")

@@ -83,6 +83,7 @@ def test_the_pseudo_likelihood_leaves_out_dyads_that_cannot_change():
         dpergm.fit(NETWORK, "triangle", constraints="~edges", method="mple")
 
 
+@pytest.mark.slow
 def test_constant_terms_are_named_and_held(tmp_path):
     network = random_network(20, density=0.25)
     model = 'edges + nodematch("group") + kstar(2) + nodefactor("group")'
@@ -185,6 +186,7 @@ def test_within_blocks(kind, constraints):
     assert draws.mean() == pytest.approx(exact[0], abs=5 * draws.std() / 3000**0.5)
 
 
+@pytest.mark.slow
 def test_target_statistics():
     allowed = log_allowed(GRAPHS, BOUND, NETWORK)
     coef, stderr = mle(GRAPHS, "edges + triangle", GRAPHS.evidence(NETWORK), allowed)

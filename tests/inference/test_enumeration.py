@@ -123,6 +123,7 @@ def test_an_infinite_offset_takes_its_dyads_out_of_the_likelihood():
 
 
 @pytest.mark.parametrize("noise", [(1.0, 1.0), (0.98, 0.98)])
+@pytest.mark.slow
 def test_a_free_decay(noise):
     graphs = every_graph(6, "undirected")
     seen = graphs.network([(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 4), (0, 4), (1, 4), (3, 5)])
@@ -190,6 +191,7 @@ def test_a_sample_of_dyads_stands_for_all(kind, monkeypatch):
 
 
 @pytest.mark.parametrize("surveyed", [False, True])
+@pytest.mark.slow
 def test_a_large_weak_release_is_fitted_by_secants(surveyed, monkeypatch):
     used = []
     monkeypatch.setattr(ensemble, "_suits_surveys", lambda *_: surveyed)
@@ -203,6 +205,7 @@ def test_a_large_weak_release_is_fitted_by_secants(surveyed, monkeypatch):
 
 
 @pytest.mark.parametrize("limit", [12_000_000, 20_000_000])
+@pytest.mark.slow
 def test_secants_keep_to_the_work_limit(limit, monkeypatch):
     ensembles = []
     monkeypatch.setattr(ensemble, "_suits_surveys", lambda *_: False)  # they would leave no error

@@ -51,6 +51,7 @@ def tie_count(nodes):
 
 
 @pytest.mark.parametrize("flip", [0.0, 0.02])
+@pytest.mark.slow
 def test_a_large_fit_of_a_closed_form_in_disguise(flip, monkeypatch):
     used, real = [], Extrapolated.of
     monkeypatch.setattr(Extrapolated, "of", lambda *given: used.append(1) or real(*given))

@@ -69,6 +69,7 @@ def test_e18(weak_release, method, monkeypatch):
     assert_matches(found, [-1.275, -0.189], np.array([1.488, 0.908]))
 
 
+@pytest.mark.slow
 def test_e18_without_noise_and_from_its_statistics_alone():
     for ess, options in (400, {}), (100, {"target_stats": [4, 1], "sampler": "tnt"}):
         found = posterior(E18, "edges + triangle", seed=1, ess=ess, **options)
@@ -146,6 +147,7 @@ def ties(nodes):
 
 
 @pytest.mark.parametrize(("flip", "weak_release"), [(0.0, 0), (0.1, 0), (0.1, np.inf)])
+@pytest.mark.slow
 def test_a_closed_form_disguised_as_a_dependent_term(flip, weak_release, monkeypatch):
     monkeypatch.setattr(sample, "RULES", attrs.evolve(sample.RULES, weak_release=weak_release))
     seen, prior = random_network(30, density=0.16), [(-3.0, 0.8)]

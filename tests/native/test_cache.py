@@ -68,6 +68,7 @@ def test_a_cache_that_cannot_be_written_costs_only_time(project):
     assert output(start(project, project / "mine.py" / "cache")) == "4.0 True"
 
 
+@pytest.mark.slow
 def test_a_new_formula_of_known_terms_compiles_nothing(tmp_path):
     script = """
 import sys, dpergm
@@ -83,6 +84,7 @@ print(*{{"numba", "pandas", "scipy", "matplotlib", "rich"}} & set(sys.modules))
     assert output(start(tmp_path, cache, script.format("release", second))) == ""
 
 
+@pytest.mark.slow
 def test_numbas_switch_for_debugging_leaves_dpergm_compiled(project, monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     (project / "helper.py").write_text(

@@ -56,6 +56,7 @@ def mixed(graph, target):
     ],
     ids=["several", "gibbs", "mixed"],
 )
+@pytest.mark.slow
 def test_draws_agree_with_enumeration(prepare):
     assert check_sampler(sampler("mine")(prepare)) is None
 

@@ -52,6 +52,7 @@ def test_samplers_match_enumeration(name, kind, noisy):
 
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_terms_with_too_many_classes_to_fold(kind, noisy, monkeypatch):
     monkeypatch.setattr(folding, "_MOST_CLASSES", 1)
     graphs, formula, seen = case(kind)
@@ -66,6 +67,7 @@ def test_terms_with_too_many_classes_to_fold(kind, noisy, monkeypatch):
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("margin", [0, 48])
+@pytest.mark.slow
 def test_moves_drawn_ahead_as_on_a_large_network(kind, noisy, margin, monkeypatch):
     monkeypatch.setattr(ahead, "_LARGE", 0)
     monkeypatch.setattr(ahead, "_MARGIN", margin)

@@ -40,6 +40,7 @@ def surveyed(network, formula, coef, n, noisy=False):
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("sampled", [False, True, "in order"])
 @pytest.mark.parametrize("kind", CASES)
+@pytest.mark.slow
 def test_the_sums_have_their_known_moments(kind, sampled, noisy, monkeypatch):
     n, terms, coef = CASES[kind]
     if sampled:  # as on a large network: near dyads, and a sample of the others

@@ -200,6 +200,7 @@ def test_bad_input_is_refused_before_anything_is_written(change, message, tmp_pa
     assert not (tmp_path / "c").exists()
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_functions_numbers_and_resumes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("nodes.csv").write_text("id,g\n" + "".join(f"{k},{'ab'[k % 2]}\n" for k in range(20)))

@@ -98,6 +98,7 @@ def test_no_tie_moves_the_steps_by_more_than_the_sensitivity(kind, n, formula):
         assert 0 < max(moves) <= grid.sensitivity
 
 
+@pytest.mark.slow
 def test_an_audit_finds_no_violation():
     for mechanism in (statistics(f"edges + {GWESP}", 1, max_degree=2), degrees(1)):
         assert not dpergm.audit(mechanism, draws=300, seed=1).violated
