@@ -6,7 +6,7 @@ from dpergm.native import plain_python
 from dpergm.plugin import Proposal, sampler
 from dpergm.sampling import folding
 from dpergm.sampling.mixing import autocorrelation_time, error_of_mean, r_hat
-from dpergm_plugins.samplers import ahead
+from dpergm_plugins.samplers import scan
 from every_graph import case, every_graph, released
 from support import KINDS, random_network
 
@@ -66,13 +66,12 @@ def test_terms_with_too_many_classes_to_fold(kind, noisy, monkeypatch):
 
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("margin", [0, 48])
 @pytest.mark.slow
-def test_moves_drawn_ahead_as_on_a_large_network(kind, noisy, margin, monkeypatch):
-    monkeypatch.setattr(ahead, "_LARGE", 0)
-    monkeypatch.setattr(ahead, "_MARGIN", margin)
+def test_moves_made_node_by_node_as_on_a_large_network(kind, noisy, monkeypatch):
+    monkeypatch.setattr(scan, "_LARGE", 0)
     graphs, formula, seen = case(kind)
-    coef = [-0.5, *[0.4] * formula.count("+")]
+    formula += ' + nodematch("group") + nodecov("score")'
+    coef = [-1.0, *[0.5] * (formula.count("+") - 2), 0.8, -0.6]
     data = released(seen, 0.7) if noisy else seen
     draws = dpergm.simulate(data, formula, coef, 40_000, output="statistics", seed=1)
     chances = graphs.chances(formula, coef, graphs.evidence(seen, 0.7, 0.7) * noisy)

@@ -9,9 +9,19 @@ from dpergm.plugin import Data, Graph, Stream, Target
 _BIRTHS_PER_TIE = 1.3
 
 
-def birth_chance(odds: float, data: Data) -> float:
+def birth_weight(odds: float, data: Data) -> float:
     """Capped, so that ties that are nearly certain do not take all the proposals."""
-    return min(odds * data.scale, 1.0) * data.per_weight
+    return min(odds * data.scale, 1.0)
+
+
+def birth_chance(odds: float, data: Data) -> float:
+    return birth_weight(odds, data) * data.per_weight
+
+
+def toggle_ratio(tied: bool, n_ties: int, chance: float) -> float:
+    """Where a birth, of this dyad with `chance`, is as likely as the death of one of `n_ties`."""
+    # A tie can be drawn as a death or as a birth, and a non-tie only as a birth.
+    return chance * n_ties / (chance * n_ties + 1) if tied else 1 + 1 / (chance * (n_ties + 1))
 
 
 def draw_birth(target: Target, random: Stream, data: Data) -> tuple[int, int, bool]:
@@ -28,10 +38,8 @@ def draw_birth(target: Target, random: Stream, data: Data) -> tuple[int, int, bo
 
 def birth_tables(graph: Graph, target: Target) -> dict[str, Any]:
     """A block is one of the target's spans, or the range of one group of listed dyads."""
-    groups, spans = target.group_sizes, target.spans
-    a, b = target.classes[target.members[spans[:, ::2].T]]
-    possible = target.class_odds[a, b] > 0
-    a, b, spans = a[possible], b[possible], spans[possible]
+    spans, odds, counts = _blocks(graph, target)
+    groups = target.group_sizes
     blocks = np.concatenate(
         [
             [[0, 1, 0, 1]],  # draws nothing, and keeps the table from being empty
@@ -39,17 +47,13 @@ def birth_tables(graph: Graph, target: Target) -> dict[str, Any]:
             np.column_stack([np.cumsum(groups) - groups, groups, 0 * groups, 0 * groups]),
         ]
     )
-    # Within a class, an undirected dyad is drawn in both orders.
-    counts = spans[:, 1] * np.where((a == b) & (not graph.directed), 0.5, 1.0) * spans[:, 3]
-    counts = np.concatenate([[1e-9], counts, groups])
-    odds = np.concatenate([[np.inf], target.class_odds[a, b], target.group_odds])
-    scale = _scale(odds, counts, _BIRTHS_PER_TIE * max(graph.n_ties, graph.n_nodes / 4))
+    scale = _scale(graph, odds, counts)
     weights = counts * np.minimum(odds * scale, 1.0)
     keep, alias = _alias_table(weights)
     return {
         "members": target.members,
         "blocks": blocks.astype(np.int32),
-        "n_unlisted": 1 + len(a),
+        "n_unlisted": 1 + len(spans),
         "keep": keep,
         "alias": alias,
         "scale": scale,
@@ -57,8 +61,25 @@ def birth_tables(graph: Graph, target: Target) -> dict[str, Any]:
     }
 
 
-def _scale(odds: Any, counts: Any, wanted: float) -> float:
-    """The factor on the odds at which the birth weights add up to about `wanted`."""
+def birth_scale(graph: Graph, target: Target) -> float:
+    return _scale(graph, *_blocks(graph, target)[1:])
+
+
+def _blocks(graph: Graph, target: Target) -> tuple[Any, Any, Any]:
+    """The spans in which a tie is possible, and every block's odds and number of dyads."""
+    spans = target.spans
+    a, b = target.classes[target.members[spans[:, ::2].T]]
+    possible = target.class_odds[a, b] > 0
+    a, b, spans = a[possible], b[possible], spans[possible]
+    # Within a class, an undirected dyad is drawn in both orders.
+    counts = spans[:, 1] * np.where((a == b) & (not graph.directed), 0.5, 1.0) * spans[:, 3]
+    odds = np.concatenate([[np.inf], target.class_odds[a, b], target.group_odds])
+    return spans, odds, np.concatenate([[1e-9], counts, target.group_sizes])
+
+
+def _scale(graph: Graph, odds: Any, counts: Any) -> float:
+    """The factor on the odds at which the birth weights add up to a little more than the ties."""
+    wanted = _BIRTHS_PER_TIE * max(graph.n_ties, graph.n_nodes / 4)
     capped = np.isinf(odds)
     scale = 1.0
     for _ in range(8):

@@ -17,15 +17,12 @@ _CROWDED = 4  # times the network's density, from which an octave's ties are the
 _FAVOUR = 8  # for such octaves, as ordinary births serve the others
 
 
-def draw_nearby(graph: Graph, random: Stream, data: Data) -> tuple[int, int]:
-    """Equal nodes mean that none was drawn."""
+def draw_nearby(i: int, random: Stream, data: Data) -> int:
+    """`i` itself means that none was drawn."""
     k = random.below(len(data.orders))
     least = 1 << data.octaves[k, random.below(_SLOTS)]
-    place = random.below(graph.n_nodes)
-    other = place + (least + random.below(least)) * (2 * random.below(2) - 1)
-    if not 0 <= other < graph.n_nodes:
-        return 0, 0
-    return data.orders[k, place], data.orders[k, other]
+    other = data.places[k, i] + (least + random.below(least)) * (2 * random.below(2) - 1)
+    return data.orders[k, other] if 0 <= other < data.orders.shape[1] else i
 
 
 def nearby_chance(i: int, j: int, data: Data) -> float:
@@ -49,7 +46,7 @@ def nearby_tables(graph: Graph, target: Target) -> dict[str, Any]:
         often = np.cumsum(often + (often.sum() + 1) / n_octaves / 8)
         octaves[k] = np.searchsorted(often, (np.arange(_SLOTS) + 0.5) * often[-1] / _SLOTS)
         share = np.bincount(octaves[k], minlength=n_octaves) / _SLOTS / len(orders)
-        chances[k] = share / 2.0 ** np.arange(n_octaves) / n / (2 if graph.directed else 1)
+        chances[k] = share / 2.0 ** np.arange(n_octaves) / 2
     return {
         "orders": orders.astype(np.int32),
         "places": places.astype(np.int32),

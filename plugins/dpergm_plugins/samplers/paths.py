@@ -9,11 +9,21 @@ def path_ends(graph: Graph, i: int, middle: int, uniform: float) -> tuple[int, i
     rest = 4 * uniform - coins
     if coins & 1:
         i, middle = middle, i
+    j = onward(graph, i, middle, rest)
+    return (j, i) if graph.directed and coins & 2 else (i, j)
+
+
+def onward(graph: Graph, i: int, middle: int, uniform: float) -> int:
+    """A random end of the two-paths from i through its neighbor, or i."""
     if graph.directed:
-        n_out = graph.degree(middle, OUT)
-        k = int(rest * (n_out + graph.degree(middle, IN)))
-        j = graph.neighbors(middle, OUT)[k] if k < n_out else graph.neighbors(middle, IN)[k - n_out]
-        return (int(j), i) if coins & 2 else (i, int(j))
+        return any_neighbor(graph, middle, uniform)
     others = graph.neighbors(middle)
-    j = others[int(rest * (len(others) - 1))]
-    return i, int(others[len(others) - 1] if j == i else j)
+    j = others[int(uniform * (len(others) - 1))]
+    return int(others[len(others) - 1] if j == i else j)
+
+
+def any_neighbor(graph: Graph, i: int, uniform: float) -> int:
+    """The other end of a random tie of a node that has one, whatever its direction."""
+    n_out = graph.degree(i, OUT)
+    k = int(uniform * (n_out + graph.degree(i, IN) if graph.directed else n_out))
+    return int(graph.neighbors(i, OUT)[k] if k < n_out else graph.neighbors(i, IN)[k - n_out])
