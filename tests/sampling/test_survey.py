@@ -10,7 +10,7 @@ from dpergm.inference.montecarlo.side import Side
 from dpergm.inference.problem import Settings
 from dpergm.model.bound import bind
 from dpergm.plugin import as_model
-from dpergm.sampling import folding, ordered_survey, survey
+from dpergm.sampling import folding, ordered_survey, survey, thinning
 from dpergm.sampling.chain import Chain, find_sampler
 from dpergm.sampling.folding import fold
 from dpergm.sampling.mixing import error_of_mean
@@ -24,7 +24,7 @@ CASES = {
 }
 
 
-def surveyed(network, formula, coef, n, noisy=False):
+def surveying(network, formula, coef, noisy=False):
     model = bind(as_model(formula), network.node_list)
     likelihood = Observed.of(released(network, 0.8)).problem(model).likelihood if noisy else None
     chain = Chain(
@@ -33,8 +33,7 @@ def surveyed(network, formula, coef, n, noisy=False):
     chain.aim(np.array(coef))
     chain.draw(1, 20_000)
     chain.survey(np.eye(len(coef)))
-    rows = chain.draw(n, 4 * len(network.node_list) + 1)
-    return rows[:, : len(coef)], rows[:, len(coef) :]
+    return chain
 
 
 @pytest.mark.parametrize("noisy", [False, True])
@@ -49,7 +48,11 @@ def test_the_sums_have_their_known_moments(kind, sampled, noisy, monkeypatch):
         monkeypatch.setattr(folding, "_MOST_CLASSES", 1)
         monkeypatch.setattr(ordered_survey, "_ENRICHED", 0.0)
         monkeypatch.setattr(ordered_survey, "_PER_TIE", 2.0)
-    draws, found = surveyed(random_network(n, kind), " + ".join(terms), coef, 100_000, noisy)
+    if sampled:  # and with many dyads skipped, though here their chances are not negligible
+        monkeypatch.setattr(thinning, "_ADDED", 2.0)
+    chain = surveying(random_network(n, kind), " + ".join(terms), coef, noisy)
+    draws, found = np.hsplit(chain.draw(100_000, 4 * n + 1), [len(coef)])
+    assert (chain._surveys.skips > chain._surveys.visits / 10) == bool(sampled)
     rank = len(coef)
     sums, squares = found[:, :rank], found[:, rank:]
     products = np.tril((draws - draws.mean(axis=0))[:, :, None] * sums[:, None])
@@ -64,7 +67,8 @@ def test_controlled_moments_are_nearer_the_truth_than_plain_ones():
     every = np.column_stack([graphs.statistic(term) for term in terms])
     weights = np.exp(every @ coef)
     mean, covariance = weights @ every / weights.sum(), np.cov(every.T, aweights=weights, ddof=0)
-    draws, found = surveyed(dpergm.Network(graphs.nodes), " + ".join(terms), coef, 20_000)
+    chain = surveying(dpergm.Network(graphs.nodes), " + ".join(terms), coef)
+    draws, found = np.hsplit(chain.draw(20_000, 4 * n + 1), [len(coef)])
     plain, controlled = [], []
     for part, sums in zip(np.split(draws, 40), np.split(found, 40), strict=True):
         control = Control.of(part, sums, part - part.mean(axis=0), 0 * mean)

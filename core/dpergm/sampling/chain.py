@@ -105,6 +105,13 @@ class Chain:
         order = np.concatenate([self.folding.columns, self.folding.live_columns])
         self._surveys = surveys_of(self._steps, self.state.graph, jacobian[order])
 
+    def try_survey(self, jacobian: Floats) -> int:
+        """Makes one, and returns its cost in steps."""
+        self.survey(jacobian)
+        self.draw(1, 1)
+        assert self._surveys
+        return self.n_ties + self._surveys.cost
+
     def draw(self, n: int, interval: int) -> Floats:
         """The statistics after each of n runs of `interval` steps."""
         rows, steps = np.zeros((n, self.folding.size)), self._surveys or self._steps

@@ -34,6 +34,7 @@ class _OrderedSurveys(Surveys):
         wanted = densities * steps.target.n_dyads > _ENRICHED * graph.n_ties
         wanted &= self.strata.least_rate < 1
         self._rates = np.where(wanted, np.minimum(_PER_TIE * densities, 1.0), 0.0).reshape(-1)
+        self._reach = (wanted * 2 ** np.arange(1, self.n_octaves + 1)).max(axis=1)
         self._orders, self._places = (one.astype(np.int32).reshape(-1) for one in (orders, places))
 
     def visit_more(self, graph: Graph) -> None:
@@ -57,11 +58,19 @@ class _OrderedSurveys(Surveys):
             odds = self.target.odds(i, j)
             if 0.0 < odds < math.inf and not self.target.is_listed(i, j):
                 rate_there = self.strata.per_chance * odds / (1 + odds) + self.strata.least_rate
-                self.visit_if_far(graph, i, j, self.weight(i, j, 1 / min(rate_there, 1.0)))
+                self.consider(graph, i, j, self.weight(i, j, 1 / min(rate_there, 1.0)), 0)
+
+    def is_close(self, i: int, j: int) -> bool:
+        close = False
+        for k in range(self.n_orders):
+            close |= self.gap(k, i, j) < self._reach[k]
+        return close
 
     def weight(self, i: int, j: int, in_stratum: float) -> float:
         expected = 1 / in_stratum
         for k in range(0 if self.target.is_listed(i, j) else self.n_orders):
-            gap = abs(self._places[k * self.n_nodes + i] - self._places[k * self.n_nodes + j])
-            expected += self._rates[k * self.n_octaves + int(math.log2(gap))]
+            expected += self._rates[k * self.n_octaves + int(math.log2(self.gap(k, i, j)))]
         return 1 / expected
+
+    def gap(self, k: int, i: int, j: int) -> int:
+        return abs(self._places[k * self.n_nodes + i] - self._places[k * self.n_nodes + j])

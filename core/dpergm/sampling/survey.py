@@ -12,14 +12,18 @@ from typing import Any
 import numpy as np
 
 from dpergm.contracts.arrays import Floats, isolated
+from dpergm.contracts.bits import prefetch
 from dpergm.contracts.graph import IN, OUT, Graph
 from dpergm.contracts.target import Target
 from dpergm.native import Calls
 from dpergm.sampling.steps import Tally
+from dpergm.sampling.thinning import Thinning
 
 _FAR_PER_TIE = 2.0  # dyads sampled; or half as many as are near, if that is more
 _UNIFORM_SHARE = 0.2  # of those, as dependent terms may favour a dyad whose own odds are low
 _STEPS_PER_VISIT = 0.5
+_STEPS_PER_SKIP = 0.1
+_NEAR, _LISTED, _CLOSE = 1, 2, 4  # what the kinds of dyad differ in
 
 
 def _plan(graph: Graph, n_dyads: int) -> tuple[float, float]:
@@ -31,7 +35,7 @@ def _plan(graph: Graph, n_dyads: int) -> tuple[float, float]:
 
 
 def survey_cost(graph: Graph, n_dyads: int) -> int:
-    """In steps of a chain."""
+    """In steps of a chain, if no dyad is skipped."""
     return int(graph.n_ties + _STEPS_PER_VISIT * sum(_plan(graph, n_dyads)))
 
 
@@ -110,7 +114,13 @@ class Surveys:
         self._fitted = np.zeros(2)
         self._seen_from = isolated(np.zeros(graph.n_nodes, np.int32))
         self._found = isolated(np.zeros(graph.n_nodes + 1, np.int32))
+        self.thinning, self.visits, self.skips = Thinning(2 * _CLOSE), 0, 0
         self.record_into(np.zeros((0, 0)), 1 << 62)
+
+    @property
+    def cost(self) -> int:
+        """Of the surveys so far, apart from their ties, in steps of a chain."""
+        return int(_STEPS_PER_VISIT * self.visits + _STEPS_PER_SKIP * self.skips)
 
     def record_into(self, rows: Floats, interval: int) -> None:
         self.steps.records[0].record_into(rows, interval)
@@ -162,18 +172,23 @@ class Surveys:
             self._seen_from[i] = -1
         for i in range(graph.n_nodes):
             self._seen_from[i], count = i, 0
+            if i + 1 < graph.n_nodes:
+                for k in graph.neighbors(i + 1, OUT):
+                    prefetch(graph._neighbor, graph._start[k])
             for way in range(1 + graph.directed):
                 for k in graph.neighbors(i, way):
                     count = self.note(i, k, count)
                     for onward in range(1 + graph.directed):
                         for j in graph.neighbors(k, onward):
-                            count = self.note(i, j, count)
+                            count = self.note(i, j if graph.directed else max(i, j), count)
             kept = 0
             for place in range(count):
                 j = self._found[kept] = self._found[place]
                 kept += (graph.directed | (j > i)) & (not graph.has_tie(i, j))
             for place in range(kept):
-                self.visit(graph, i, self._found[place], 0.0, 1.0)
+                self.target.prefetch(i, self._found[place])
+            for place in range(kept):
+                self.consider(graph, i, self._found[place], 1.0, _NEAR)
 
     def note(self, i: int, j: int, count: int) -> int:
         self._found[count] = j
@@ -190,7 +205,7 @@ class Surveys:
                 stratum += 1
             i, j = strata.dyad(stratum, at, self.target, graph.directed)
             if i != j:
-                self.visit_if_far(graph, i, j, self.weight(i, j, strata._weights[stratum]))
+                self.consider(graph, i, j, self.weight(i, j, strata._weights[stratum]), 0)
 
     def visit_more(self, graph: Graph) -> None:
         pass
@@ -198,11 +213,23 @@ class Surveys:
     def weight(self, i: int, j: int, in_stratum: float) -> float:
         return in_stratum
 
-    def visit_if_far(self, graph: Graph, i: int, j: int, weight: float) -> None:
-        if not (graph.has_tie(i, j) or (self.any_near and _is_near(graph, i, j))):
+    def is_close(self, i: int, j: int) -> bool:
+        return False
+
+    def consider(self, graph: Graph, i: int, j: int, weight: float, near: int) -> None:
+        """Visits a dyad, unless it is skipped, or was sampled and is not far."""
+        kind = near + _LISTED * self.target.is_listed(i, j) + _CLOSE * self.is_close(i, j)
+        odds = self.target.odds(i, j)
+        rate = self.thinning.rate(kind, weight * odds)
+        if rate < 1.0 and self.random.uniform() >= rate:
+            self.skips += 1
+            return
+        self.visits += 1
+        if near or not (graph.has_tie(i, j) or (self.any_near and _is_near(graph, i, j))):
             if graph.mode(i) if graph.bipartite else i > j and not graph.directed:
                 i, j = j, i
-            self.visit(graph, i, j, 0.0, weight)
+            weight /= rate
+            self.thinning.learn(kind, odds, -self.visit(graph, i, j, 0.0, weight) / weight, weight)
 
     def visit(self, graph: Graph, i: int, j: int, tied: float, weight: float) -> float:
         """Adds to s, and returns x - p."""

@@ -116,7 +116,7 @@ class Side:
             return
         self._is_planned, first = True, self.chains[0]
         if self.jacobian is not None and not self.per_survey:
-            self._consider_surveys(effective_size, self.jacobian.shape[1])
+            self._consider_surveys(effective_size, self.jacobian)
         if self.jacobian is not None and self.per_survey:
             for chain in self.chains:
                 chain.survey(self.jacobian)
@@ -127,16 +127,22 @@ class Side:
             self._least_draws = max(_FIRST_DRAWS, least)
         self._least_draws = max(self._least_draws, int(LIMITS.least_growth * self.all.shape[1]))
 
-    def _consider_surveys(self, effective_size: float, rank: int) -> None:
-        first = self.chains[0]
+    def _consider_surveys(self, effective_size: float, jacobian: Floats) -> None:
+        first, rank = self.chains[0], jacobian.shape[1]
         cost = survey_cost(first.state.graph, first.folding.model.nodes.n_dyads)
-        interval = int(max(LIMITS.steps_per_survey * cost, self._usual_time / 16)) | 1
-        fewest = interval * LIMITS.surveys_per_coefficient * rank
+        fewest = self._interval_beside(cost) * LIMITS.surveys_per_coefficient * rank
         self.surveyed |= LIMITS.survey_stake * effective_size * self._usual_time >= fewest
         if self.surveyed:
             self.forget()
-            self.interval, self._least_draws, self.per_survey = interval, _FIRST_DRAWS // 3, cost
+            if cost > LIMITS.tried_survey:
+                cost = first.try_survey(jacobian)
+                self._in_surveys += cost
+            self.interval, self.per_survey = self._interval_beside(cost), cost
+            self._least_draws = _FIRST_DRAWS // 3
             self.all = np.zeros((len(self.chains), 0, self.width + rank + rank**2))
+
+    def _interval_beside(self, survey: int) -> int:
+        return int(max(LIMITS.steps_per_survey * survey, self._usual_time / 16)) | 1
 
     @property
     def _usual_time(self) -> float:

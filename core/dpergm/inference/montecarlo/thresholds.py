@@ -54,6 +54,7 @@ class Thresholds:
 
     # Control variates.
     steps_per_survey: float = 1.5  # times its own cost: closer surveys tell nearly the same
+    tried_survey: int = 100_000  # steps, from which a trial finds how much of a survey is skipped
     surveys_per_coefficient: int = 8  # with fewer, their regression adds as much as it removes
     nearly_surveyed: float = 0.75  # of those: the rest cost less than another round would
     most_surveys_per_draw: float = 32  # per effective one: more add cost, and no news
