@@ -92,7 +92,7 @@ def _reason_to_stop(reading: Reading, state: State) -> Done | Fail | None:
 
 
 def _next_action(reading: Reading, state: State) -> Action:
-    work, origin = reading.work, state.coef[state.model.free]
+    work, origin, least = reading.work, state.coef[state.model.free], state.goal.least
     if _is_too_soon(reading, state):
         return Grow(state.wanted)
     if reading.overshot:
@@ -109,7 +109,7 @@ def _next_action(reading: Reading, state: State) -> Action:
             factor = 3.0 if unclear else 1.0 if step.clarity < LIMITS.clear else 0.3
             # Chains in a dull mode give many effective draws, which would be dear anywhere else.
             sizes = np.minimum(work.sizes, 2 * state.wanted)
-            return Move(origin + step.shift, _grown(sizes, factor, state), step=step)
+            return Move(origin + step.shift, _grown(sizes, factor, least), step=step)
         case Peak() as peak:
             return _refine(peak, work, state)
         case Probed() as probed:
@@ -117,10 +117,10 @@ def _next_action(reading: Reading, state: State) -> Action:
         case Ridge() as ridge if _is_suspect(ridge, state):
             return BeginAgain()
         case Ridge(at, verdict=Limit() as limit) as ridge if _is_sure(ridge, work, state):
-            return Hold(limit, at, _grown(work.sizes, 0.1, state))
+            return Hold(limit, at, _grown(work.sizes, 0.1, least))
         case Ridge(error=error):
             need = max((error / _sure_error(state)) ** 2, LIMITS.sure_size / work.sizes[0])
-            return Grow(_grown(work.sizes, LIMITS.spare * need, state))
+            return Grow(_grown(work.sizes, LIMITS.spare * need, least))
 
 
 def _is_too_soon(reading: Reading, state: State) -> bool:
@@ -142,10 +142,11 @@ def _refine(peak: Peak, work: Work, state: State) -> Move | Grow:
     if work.in_draws > LIMITS.costly_steps:
         factor = np.minimum(factor, LIMITS.most_costly_growth)
     factor[0] = max(factor[0], believable / work.sizes[0])
+    least = min(_size_to_judge(peak, state) / LIMITS.nearly**2, state.goal.least)
     if peak.inside and peak.gain < LIMITS.least_gain and not work.may_survey:
-        return Grow(_grown(work.sizes, np.maximum(factor, LIMITS.least_growth), state), needed)
+        return Grow(_grown(work.sizes, np.maximum(factor, LIMITS.least_growth), least), needed)
     shift = (peak.maximum.at - origin) / max(peak.length / LIMITS.longest_move, 1)
-    return Move(origin + shift, _grown(work.sizes, factor, state), needed)
+    return Move(origin + shift, _grown(work.sizes, factor, least), needed)
 
 
 def _follow(probed: Probed, work: Work, state: State) -> Move | Grow | Probe:
@@ -192,8 +193,8 @@ def _is_adrift(reading: Reading, state: State) -> bool:
     return far and reading.work.steps > dear and goal.may_give_up
 
 
-def _grown(sizes: Floats, factor: Floats | float, state: State) -> Floats:
-    return np.maximum(sizes * np.minimum(factor, LIMITS.most_growth), state.goal.least)
+def _grown(sizes: Floats, factor: Floats | float, least: float) -> Floats:
+    return np.maximum(sizes * np.minimum(factor, LIMITS.most_growth), least)
 
 
 def _is_precise(maximum: Maximum, state: State, spent: bool) -> bool:
@@ -201,12 +202,15 @@ def _is_precise(maximum: Maximum, state: State, spent: bool) -> bool:
 
 
 def _is_believable(peak: Peak, work: Work, state: State, spent: bool) -> bool:
-    """An estimate of error from a handful of effective draws is not, unless it has room to be
-    wrong."""
-    independent = state.goal.tolerance**-2  # the draws that a known network would need
-    needed = np.clip(peak.maximum.error / state.goal.tolerance, LIMITS.least_believed, 1)
-    in_effect = work.sizes.min() * peak.share >= needed * min(state.goal.least, independent)
+    in_effect = work.sizes.min() * peak.share >= _size_to_judge(peak, state)
     return bool(in_effect and (spent or work.sizes[0] >= _believable_size(state)))
+
+
+def _size_to_judge(peak: Peak, state: State) -> float:
+    """An estimate of error from a handful of effective draws needs room to be wrong."""
+    independent = state.goal.tolerance**-2  # the draws that a known network would need
+    share = np.clip(peak.maximum.error / state.goal.tolerance, LIMITS.least_believed, 1)
+    return float(share * min(state.goal.least, independent))
 
 
 def _believable_size(state: State) -> float:

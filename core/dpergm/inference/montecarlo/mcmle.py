@@ -59,7 +59,7 @@ def first_state(problem: Problem, start: Start, settings: Settings) -> State:
         start.safe,
         fallback=start.safe,
         extremes=np.full(len(model.names), np.nan),
-        wanted=np.full(2, least * (LIMITS.least_believed if costly else 1)),
+        wanted=np.full(2, least * (LIMITS.least_believed / LIMITS.nearly if costly else 1)),
         radius=max(2.0, np.sqrt(n_ties) / 4),
         limit=settings.max_steps or int(steps * goal.strictness),
         limit_is_set=not may_give_up,
