@@ -15,6 +15,8 @@ from dpergm.inference.hidden_mode import Rivals, hidden_mode
 from dpergm.inference.montecarlo.mcmle import search
 from dpergm.inference.montecarlo.start import find_start
 from dpergm.inference.problem import Estimate, Problem, Settings
+from dpergm.native.plain import is_plain
+from dpergm.sampling.ahead import compile_surveys_ahead
 from dpergm.sampling.runs import meanwhile
 
 _MOST_PSEUDO_ENTRIES = 40_000_000
@@ -30,6 +32,8 @@ def estimate(problem: Problem, settings: Settings, method: str = "mle") -> Estim
         return fit_effects(effects, problem)
     if method == "mle" and (exact := exact_likelihood(problem)):
         return fit_exactly(exact, problem, settings)
+    if settings.workers > 1 and not is_plain():
+        compile_surveys_ahead()
     start = find_start(problem, settings)
     with meanwhile(lambda stop: Rivals(model, start.ties, stop), settings.workers) as rivals:
         result = search(problem, start, settings)

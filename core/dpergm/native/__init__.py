@@ -7,6 +7,6 @@ machine code on disk. Loading it again needs llvmlite alone, not numba.
 
 from dpergm.native.layout import Calls, Fields
 from dpergm.native.plain import plain_python
-from dpergm.native.program import run
+from dpergm.native.program import Runner, run
 
-__all__ = ["Calls", "Fields", "plain_python", "run"]
+__all__ = ["Calls", "Fields", "Runner", "plain_python", "run"]

@@ -22,14 +22,21 @@ from dpergm.native.linking import c_functions
 from dpergm.native.versions import checked_versions
 
 VARIABLE = "DPERGM_CACHE"
+writers: dict[Path, Any] = {}  # other processes, by the entry that each is compiling
 _engines: list[Any] = []  # machine code lives as long as its engine
+
+
+def entry_of(layout: Layout, graph: Layout) -> Path:
+    described = repr((_platform(), layout.describe(), graph.describe()))
+    name = hashlib.sha256(described.encode()).hexdigest()[:40]
+    return Path(os.environ.get(VARIABLE) or platformdirs.user_cache_path("dpergm")) / f"{name}.o"
 
 
 def load(layout: Layout, graph: Layout, owner: str) -> int:
     """The address of the record's compiled `__call__`."""
-    described = repr((_platform(), layout.describe(), graph.describe()))
-    name = hashlib.sha256(described.encode()).hexdigest()[:40]
-    path = Path(os.environ.get(VARIABLE) or platformdirs.user_cache_path("dpergm")) / f"{name}.o"
+    path = entry_of(layout, graph)
+    if path in writers:
+        writers.pop(path).wait()
     code = _read(path)
     if code is None:
         from dpergm.native.compiler import compile_record

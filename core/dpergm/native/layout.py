@@ -20,10 +20,10 @@ class Calls:
     """
 
     def __init__(self, records: Iterable[Any]) -> None:
-        self.records = list(records)
+        self.records = tuple(records)
 
     def __call__(self, graph: Any, i: int, j: int, which: int | None = None) -> float:
-        called = self.records if which is None else [self.records[which]]
+        called = self.records if which is None else (self.records[which],)
         return sum(record(graph, i, j) for record in called)
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dpergm import native
 from dpergm.contracts.arrays import Floats, Ints
 from dpergm.contracts.errors import DpergmError, PluginError
 from dpergm.contracts.registry import default_registry
@@ -121,8 +120,7 @@ class Chain:
             if self.stop.is_set():
                 raise KeyboardInterrupt
             began = time.perf_counter()
-            graph, wanted = self.state.graph, min(left, self._batch)
-            taken = int(native.run(steps, graph, wanted, self.most_ties))
+            taken = int(self.state.run(steps, min(left, self._batch), self.most_ties))
             # Batches only decide when Ctrl-C is heard: the draws do not depend on them.
             pace = taken / max(time.perf_counter() - began, 1e-4)
             self._batch = max(min(int(pace * _LISTEN_SECONDS), 16 * self._batch), 1 << 8)

@@ -1,0 +1,26 @@
+"""Has a fit's longest compilation, that of surveys, made beside the others."""
+
+import functools
+
+import numpy as np
+
+from dpergm.contracts.graph import Graph
+from dpergm.contracts.nodes import NodeList
+from dpergm.contracts.stream import Stream
+from dpergm.contracts.target import Target
+from dpergm.model.hooks import Hooks
+from dpergm.sampling.steps import Tally
+from dpergm.sampling.survey import Surveys
+
+
+@functools.cache
+def compile_surveys_ahead() -> None:
+    """Their code is the same for every network, model and sampler, so two nodes stand for all."""
+    from dpergm.native.ahead import compile_ahead
+
+    none = np.zeros((0, 2), np.int64)
+    graph = Graph(NodeList(range(2)), none[:, 0])
+    target = Target(np.zeros(2, np.int64), none, none, none[:, 0], directed=False)
+    random = Stream(np.random.default_rng(0))
+    steps = Tally(target, random, Hooks([], 2), np.zeros((1, 1)), np.zeros(1))
+    compile_ahead(Surveys(steps, graph, np.zeros((1, 1))), graph)
