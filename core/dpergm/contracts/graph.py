@@ -84,7 +84,7 @@ class Graph:
         """How many neighbors i and j share. By default, the number of k with i → k → j."""
         a, b = i + way_i * self._in, j + way_j * self._in
         count = 0
-        if self._exact and self._words <= _FEW_WORDS:
+        if self._exact and (self._words <= _FEW_WORDS or self._are_crowded(a, b)):
             for word in range(self._words):
                 count += popcount(self._both(a, b, word))
             count = 0 if self._apart(i, j) else count
@@ -155,6 +155,10 @@ class Graph:
 
     def _both(self, a: int, b: int, word: int) -> int:
         return self._bits[a * self._words + word] & self._bits[b * self._words + word]
+
+    def _are_crowded(self, a: int, b: int) -> bool:
+        """Whether these rows are quicker to compare as words than as lists."""
+        return self._words <= 2 * min(self._degree[a], self._degree[b])
 
     def _may_share(self, a: int, b: int) -> bool:
         """A quick test on the bits, where they fill one cache line."""

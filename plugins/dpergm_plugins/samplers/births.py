@@ -87,7 +87,9 @@ def _scale(graph: Graph, odds: Any, counts: Any) -> float:
         if left <= 0 or free <= 0:
             break
         scale = float(np.clip(left / free, 1e-40, 1e40))
-        capped = odds * scale >= 1
+        before, capped = capped, odds * scale >= 1
+        if (before == capped).all():
+            break
     return scale
 
 
