@@ -36,7 +36,7 @@ def run(case, n_seeds):
     release = dpergm.release(network, mechanism, public="all", seed=1)
 
     print(f"{case}: {network.n_edges:,} ties, {release.network.n_edges:,} released")
-    runs = []
+    runs, estimates = [], []
     for seed in range(1, n_seeds + 1):
         wall, cpu = time.perf_counter(), time.process_time()
         fit = dpergm.fit(release, formula, seed=seed, tolerance=0.2)
@@ -47,6 +47,7 @@ def run(case, n_seeds):
         )
         runs.append((wall, steps / network.n_edges, 1e6 * cpu / steps))
         coef, stderr, mcse = (np.array([*v.values()]) for v in (fit.coef, fit.stderr, fit.mcse))
+        estimates.append((coef, mcse))
         print(
             f"  seed {seed}: {wall:.1f} s; errors {((coef - truth) / stderr).round(1)} SE; "
             f"MC error {max(mcse / stderr):.2f} SE",
@@ -55,6 +56,10 @@ def run(case, n_seeds):
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     medians = "{:.1f} s, {:,.0f} steps per tie, {:.2f} µs of CPU per step"
     print(f"  medians: {medians.format(*np.median(runs, axis=0))}; peak {megabytes:.0f} MB")
+    if n_seeds > 1:
+        coefs, errors = np.swapaxes(estimates, 0, 1)
+        ratios = coefs.std(axis=0, ddof=1) / np.sqrt(np.mean(errors**2, axis=0))
+        print(f"  spread over seeds / stated Monte Carlo error: {ratios.round(2)}")
 
 
 def main():

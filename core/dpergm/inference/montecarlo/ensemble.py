@@ -1,5 +1,7 @@
 """The chains of a Monte Carlo fit, and the draws that they have made at one set of weights."""
 
+import weakref
+
 import attrs
 import numpy as np
 
@@ -64,8 +66,9 @@ class Ensemble:
             self.sides.append(Side(fold(model, likelihood), ties, settings, count, self.width))
         self.chains = [chain for side in self.sides for chain in side.chains]
         self.coef, self.progress = model.typical(), Progress(settings.report)
+        whole = weakref.proxy(self)  # a cycle would keep the chains' graphs after the fit
         for chain in self.chains:
-            chain.listener = lambda: self.progress.note(self.steps)
+            chain.listener = lambda: whole.progress.note(whole.steps)
         self.refuse_overflow()
 
     @property
