@@ -30,7 +30,7 @@ class Outer:
 def test_changes_between_runs_are_seen():
     network, outer = random_network(4), Outer()
     graph = Graph(network.node_list, network.ties)
-    run, (called,) = Runner(graph), outer.called.records
+    run, (called,) = Runner(), outer.called.records
     for record, name, value in [
         (outer.inner, "factor", 1.0),
         (outer.inner, "factor", 3.0),
@@ -43,5 +43,17 @@ def test_changes_between_runs_are_seen():
         (outer, "called", Calls([called, Scaled(100.0)])),
     ]:
         setattr(record, name, value)
-        assert run(outer) == outer(graph, 0, 0)
+        assert run(outer, graph) == outer(graph, 0, 0)
     assert called.calls == 18
+
+
+class NodeCount:
+    def __call__(self, graph, i, j):
+        return float(graph.n_nodes)
+
+
+def test_a_runner_follows_a_change_of_graph():
+    run, record = Runner(), NodeCount()
+    for n in 4, 7, 4:
+        network = random_network(n)
+        assert run(record, Graph(network.node_list, network.ties)) == n

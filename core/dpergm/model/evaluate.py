@@ -59,7 +59,7 @@ class Toggler:
         ties = np.zeros(0, np.int64) if ties is None else ties
         self.nodes = nodes
         self.graph = Graph(nodes, ties)
-        self.run = native.Runner(self.graph)
+        self.run = native.Runner()
         self.hooks = Hooks(statistics, len(nodes))
         self._at_once = 1
         self._visit(*nodes.ends(ties), np.zeros(0), toggle=True)
@@ -104,7 +104,7 @@ class Toggler:
     def _visit(self, tails: Ints, heads: Ints, out: Floats, toggle: bool) -> None:
         visit, done = _Visit(self.hooks, tails, heads, out, toggle), 0
         while done < len(tails):
-            done = int(self.run(visit, done, min(done + _BATCH, len(tails))))
+            done = int(self.run(visit, self.graph, done, min(done + _BATCH, len(tails))))
             self.make_room()
 
 

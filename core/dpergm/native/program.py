@@ -14,18 +14,18 @@ _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 4, *[ctypes.c_int
 
 def run(record: Any, graph: Graph, i: int = 0, j: int = 0) -> float:
     """`record(graph, i, j)`, compiled and without the GIL."""
-    return Runner(graph)(record, i, j)
+    return Runner()(record, graph, i, j)
 
 
 class Runner:
-    """Runs records on one graph. What they share with the one before is not laid out again."""
+    """A `run` that does not lay out again what a record shares with the one before."""
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+    def __init__(self) -> None:
         self._earlier: Memory | None = None
 
-    def __call__(self, record: Any, i: int = 0, j: int = 0) -> float:
-        prepared = Prepared(record, self._graph, self._earlier)
+    def __call__(self, record: Any, graph: Graph, i: int = 0, j: int = 0) -> float:
+        same_graph = self._earlier and self._earlier.graph.record is graph
+        prepared = Prepared(record, graph, self._earlier if same_graph else None)
         self._earlier = prepared.memory
         try:
             return prepared(i, j)

@@ -120,7 +120,8 @@ class Chain:
             if self.stop.is_set():
                 raise KeyboardInterrupt
             began = time.perf_counter()
-            taken = int(self.state.run(steps, min(left, self._batch), self.most_ties))
+            graph, wanted = self.state.graph, min(left, self._batch)
+            taken = int(self.state.run(steps, graph, wanted, self.most_ties))
             # Batches only decide when Ctrl-C is heard: the draws do not depend on them.
             pace = taken / max(time.perf_counter() - began, 1e-4)
             self._batch = max(min(int(pace * _LISTEN_SECONDS), 16 * self._batch), 1 << 8)
