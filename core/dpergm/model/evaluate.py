@@ -51,14 +51,22 @@ class _Visit:
 
 
 class Toggler:
-    """A graph and some statistics of it, kept current as dyads are toggled."""
+    """A graph and some statistics of it, kept current as dyads are toggled.
+
+    The graph has room for the ties `expected`, which by default are those that it begins with.
+    """
 
     def __init__(
-        self, statistics: Sequence[Statistic], nodes: NodeList, ties: Ints | None = None
+        self,
+        statistics: Sequence[Statistic],
+        nodes: NodeList,
+        ties: Ints | None = None,
+        *,
+        expected: Ints | None = None,
     ) -> None:
         ties = np.zeros(0, np.int64) if ties is None else ties
         self.nodes = nodes
-        self.graph = Graph(nodes, ties)
+        self.graph = Graph(nodes, ties if expected is None else expected)
         self.run = native.Runner()
         self.hooks = Hooks(statistics, len(nodes))
         self._at_once = 1

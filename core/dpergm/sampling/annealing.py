@@ -115,8 +115,7 @@ class Annealer:
         self.dyads, self.sweeps = dyads, 0
         nodes, (untied, tied) = dyads.folding.model.nodes, evidence.at(dyads.uncertain).T
         self._constant = float(untied.sum())
-        self.state = Toggler(dyads.folding.live, nodes)
-        self.state.graph = Graph(nodes, dyads.uncertain)  # with room for any network
+        self.state = Toggler(dyads.folding.live, nodes, expected=dyads.uncertain)  # any network
         self._record = _Annealing(dyads, np.exp(tied - untied), self.state.hooks, Stream(rng))
         self._run = Prepared(self._record, self.state.graph)
 

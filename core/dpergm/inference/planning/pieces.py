@@ -3,7 +3,6 @@
 import numpy as np
 
 from dpergm.contracts.arrays import Floats, Ints
-from dpergm.contracts.graph import Graph
 from dpergm.model.bound import BoundModel
 from dpergm.model.evaluate import Toggler
 from dpergm.sampling.chain import Chain
@@ -41,8 +40,9 @@ class Pieces:
         return np.allclose(self._split(ties, self._piece), backward, atol=1e-6)
 
     def _split(self, ties: Ints, piece: Ints) -> Floats:
-        nodes, state = self._model.nodes, Toggler(self._model.statistics, self._model.nodes)
-        state.graph, own = Graph(nodes, ties), piece[nodes.ends(ties)[0]]
+        nodes = self._model.nodes
+        state = Toggler(self._model.statistics, nodes, expected=ties)
+        own = piece[nodes.ends(ties)[0]]
         totals = np.vstack([state.values, state.add(ties[np.argsort(own, kind="stable")])])
         stops = np.cumsum(np.bincount(own, minlength=self.count))
         return np.diff(totals[np.append(0, stops)], axis=0)
